@@ -1,0 +1,55 @@
+// Package view gathers what a person needs to judge a plan: the map, the
+// traffic that moves, and why the rounds are in their order.
+package view
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/synth"
+	"github.com/cutover-sdn/cutover/topology"
+)
+
+// View is a plan with all that the dashboard draws beside it.
+type View struct {
+	Title      string              `json:"title"`
+	Network    api.Network         `json:"network"`
+	Plan       *synth.Plan         `json:"plan"`
+	Properties []string            `json:"properties"` // by name
+	Preserve   modelcheck.Preserve `json:"preserve"`
+	Settle     float64             `json:"settle_seconds"`
+	Drain      float64             `json:"drain_seconds"`
+	Shifts     []modelcheck.Shift  `json:"shifts"`          // some of the traffic that changes path or fate
+	ShiftTotal int                 `json:"shift_total"`     // all of it, counted
+	Notes      []string            `json:"notes,omitempty"` // what could not be worked out, and why
+}
+
+// Build changes neither argument.
+func Build(_ context.Context, title string, problem *synth.Problem, plan *synth.Plan) *View {
+	return &View{Title: title, Network: Network(problem.Network), Plan: plan}
+}
+
+// Network lists the cabling, with no states.
+func Network(net *topology.Network) api.Network {
+	port := func(p topology.Port) api.Port { return api.Port{Switch: net.Switches[p.Switch].Name, Number: p.Number} }
+	out := api.Network{
+		Switches: make([]api.Switch, len(net.Switches)),
+		Links:    make([]api.Link, len(net.Links)),
+		Hosts:    make([]api.Host, len(net.Hosts)),
+	}
+	for i, s := range net.Switches {
+		out.Switches[i] = api.Switch{Name: s.Name, DPID: fmt.Sprintf("%016x", s.DPID)}
+	}
+	for i, l := range net.Links {
+		out.Links[i] = api.Link{A: port(l.A), B: port(l.B)}
+	}
+	for i, h := range net.Hosts {
+		out.Hosts[i] = api.Host{Name: h.Name, At: port(h.At)}
+		if h.IP.IsValid() {
+			out.Hosts[i].IP = h.IP.String()
+		}
+	}
+	return out
+}
