@@ -15,7 +15,6 @@ import (
 	"io"
 	"io/fs"
 	"net/http"
-	"regexp"
 	"strings"
 	"sync"
 
@@ -68,7 +67,7 @@ func (p *page) write(w io.Writer, policy string, v *view.View) error {
 		Script template.JS
 		Style  template.CSS
 		View   *view.View
-	}{policy, template.JS(p.script), template.CSS(p.style), v}) //nolint:gosec // both are the embedded assets
+	}{policy, template.JS(p.script), template.CSS(p.style), v})
 }
 
 func join(pattern string) string {
@@ -82,12 +81,18 @@ func join(pattern string) string {
 	return strings.ReplaceAll(all.String(), "\r\n", "\n")
 }
 
-var moduleSyntax = regexp.MustCompile(`(?m)^import .*\n|^export `)
-
 // link makes one module of many, so that no JavaScript tool is needed to build
 // Cutover. It relies on three rules: an import takes one line, top-level names
 // differ between files, and no file runs another's code before main.
-func link(modules string) string { return moduleSyntax.ReplaceAllString(modules, "") + "main();\n" }
+func link(modules string) string {
+	var script strings.Builder
+	for line := range strings.Lines(modules) {
+		if !strings.HasPrefix(line, "import ") {
+			script.WriteString(strings.TrimPrefix(line, "export "))
+		}
+	}
+	return script.String() + "main();\n"
+}
 
 func digest(text string) string {
 	sum := sha256.Sum256([]byte(text))

@@ -17,16 +17,17 @@ import (
 
 const (
 	minTokenLength = 16 // too long to guess over a network
+	maxUploads     = 2  // read or planned at once
 	probeTimeout   = 5 * time.Second
 	stopGrace      = 2 * time.Second
 )
 
 // Options say where the server listens and whom it answers.
 type Options struct {
-	Address  string   // host:port; empty for 127.0.0.1:9653
-	Token    string   // asked of every API request; needed beyond loopback
-	CertFile string   // with KeyFile: serve TLS
-	KeyFile  string   //
+	Address  string // host:port; empty for 127.0.0.1:9653
+	Token    string // asked of every API request; needed beyond loopback
+	CertFile string // with KeyFile: serve TLS
+	KeyFile  string
 	Hosts    []string // names that a request's Host may have, beside IP addresses, localhost and those of the certificate
 	Release  string   // the program's version
 	Log      logrus.FieldLogger
@@ -40,6 +41,8 @@ type Server struct {
 	options  Options
 	listener net.Listener
 	guard    guard
+	uploads  turn
+	views    viewCache
 
 	mu       sync.Mutex
 	revision uint64
@@ -68,6 +71,7 @@ func Listen(options Options, backend Backend) (*Server, error) {
 	s := &Server{
 		Metrics: newMetrics(backend, options.Release),
 		backend: backend, options: options, guard: newGuard(options, address.IP.IsLoopback(), secure),
+		uploads: make(turn, maxUploads), views: viewCache{turn: make(turn, 1)},
 		// Starting from the clock, a restarted controller repeats no revision.
 		revision: uint64(time.Now().UnixMicro()), changed: make(chan struct{}),
 	}

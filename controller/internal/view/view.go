@@ -17,7 +17,8 @@ type View struct {
 	Title      string              `json:"title"`
 	Network    api.Network         `json:"network"`
 	Plan       *synth.Plan         `json:"plan"`
-	Properties []string            `json:"properties"` // by name
+	PlanID     string              `json:"plan_id,omitempty"` // what to approve, having seen this
+	Properties []string            `json:"properties"`        // by name
 	Preserve   modelcheck.Preserve `json:"preserve"`
 	Settle     float64             `json:"settle_seconds"`
 	Drain      float64             `json:"drain_seconds"`
@@ -29,6 +30,12 @@ type View struct {
 // Build changes neither argument.
 func Build(_ context.Context, title string, problem *synth.Problem, plan *synth.Plan) *View {
 	return &View{Title: title, Network: Network(problem.Network), Plan: plan}
+}
+
+// Bare is the view of a plan whose problem is no longer known.
+func Bare(title string, net api.Network, plan *synth.Plan) *View {
+	return &View{Title: title, Network: net, Plan: plan,
+		Notes: []string{"The tables that this plan started from are no longer kept, so it is drawn on today's map, without paths."}}
 }
 
 // Network lists the cabling, with no states.
