@@ -1,0 +1,159 @@
+package wire
+
+import (
+	"bytes"
+	"fmt"
+
+	"github.com/cutover-sdn/cutover/openflow/flow"
+)
+
+// Dump is the kind of a multipart request.
+type Dump uint16
+
+// The dumps that Cutover asks for.
+const (
+	DumpFlows  Dump = 1
+	DumpGroups Dump = 7
+	DumpPorts  Dump = 13
+)
+
+const (
+	moreParts = 1
+	allTables = 0xff
+)
+
+func multipartHead(kind Dump, flags uint16) []byte {
+	return be.AppendUint64(nil, uint64(kind)<<48|uint64(flags)<<32)
+}
+
+// AppendDumpRequest asks for everything of one kind.
+func AppendDumpRequest(dst []byte, xid uint32, kind Dump) []byte {
+	body := multipartHead(kind, 0)
+	if kind == DumpFlows {
+		body = be.AppendUint32(body, allTables<<24)
+		body = be.AppendUint32(be.AppendUint32(body, flow.PortAny), flow.GroupAny)
+		body = appendMatch(append(body, make([]byte, 20)...), flow.Match{}) // padding, and any cookie
+	}
+	return Append(dst, TypeMultipartRequest, xid, body)
+}
+
+// Part reads one part of a multipart request or reply.
+func (m Message) Part() (kind Dump, more bool, entries []byte, err error) {
+	r := reader{rest: m.Body}
+	kind, more = Dump(r.u16()), r.u16()&moreParts != 0
+	r.take(4)
+	return kind, more, r.rest, r.check("multipart header")
+}
+
+// AppendDumpReply adds a reply of as many parts as its items need.
+func AppendDumpReply[T any](dst []byte, xid uint32, kind Dump, items []T, appendItem func([]byte, *T) []byte) []byte {
+	var entries []byte
+	for i := range items {
+		full := len(entries)
+		if entries = appendItem(entries, &items[i]); len(entries) > maxMessage-2*headerLen {
+			dst = Append(dst, TypeMultipartReply, xid, multipartHead(kind, moreParts), entries[:full])
+			entries = append(entries[:0], entries[full:]...)
+		}
+	}
+	return Append(dst, TypeMultipartReply, xid, multipartHead(kind, 0), entries)
+}
+
+// AppendFlow adds a flow as an entry of a dump, with its counters at zero.
+func AppendFlow(dst []byte, f *flow.Flow) []byte {
+	start := len(dst)
+	dst = be.AppendUint64(append(dst, 0, 0, f.Table, 0), 0)
+	for _, v := range [...]uint16{f.Priority, f.IdleTimeout, f.HardTimeout, uint16(f.Flags), 0, 0} {
+		dst = be.AppendUint16(dst, v)
+	}
+	dst = append(be.AppendUint64(dst, f.Cookie), make([]byte, 16)...)
+	dst = appendInstructions(appendMatch(dst, f.Match), f.Do)
+	be.PutUint16(dst[start:], uint16(len(dst)-start))
+	return dst
+}
+
+// Flows appends the flows in one part of a dump.
+func (d *Decoder) Flows(flows []flow.Flow, entries []byte) ([]flow.Flow, error) {
+	for all := (reader{rest: entries}); all.more(); {
+		r := all.sized()
+		flows = append(flows, flow.Flow{Table: r.u8()})
+		f := &flows[len(flows)-1]
+		r.take(9)
+		f.Priority, f.IdleTimeout, f.HardTimeout, f.Flags = r.u16(), r.u16(), r.u16(), uint8(r.u16()&storedFlags)
+		r.take(4)
+		f.Cookie = r.u64()
+		r.take(16)
+		if d.finish(&r, f); r.short {
+			return nil, r.check("flows")
+		}
+	}
+	return flows, nil
+}
+
+// AppendGroup adds a group as an entry of a dump.
+func AppendGroup(dst []byte, g *flow.Group) []byte {
+	start := len(dst)
+	dst = appendBuckets(be.AppendUint32(append(dst, 0, 0, uint8(g.Type), 0), g.ID), g)
+	be.PutUint16(dst[start:], uint16(len(dst)-start))
+	return dst
+}
+
+// Groups appends the groups in one part of a dump.
+func Groups(groups []flow.Group, entries []byte) ([]flow.Group, error) {
+	for all := (reader{rest: entries}); all.more(); {
+		r := all.sized()
+		g := r.group()
+		if r.short {
+			return nil, r.check("groups")
+		}
+		if g.Type > flow.GroupFastFailover && g.Foreign == "" {
+			return nil, fmt.Errorf("%w: group %d has the unknown type %d", ErrMalformed, g.ID, g.Type)
+		}
+		groups = append(groups, g)
+	}
+	return groups, nil
+}
+
+// Port describes one port of a switch.
+type Port struct {
+	Number uint32
+	Name   string
+	MAC    [6]byte
+	Up     bool
+}
+
+const (
+	portNameLen = 16
+	portDown    = 1 // in both config and state
+)
+
+// AppendPort adds a port as an entry of a dump.
+func AppendPort(dst []byte, p *Port) []byte {
+	var name [portNameLen]byte
+	copy(name[:portNameLen-1], p.Name)
+	dst = append(be.AppendUint64(dst, uint64(p.Number)<<32), p.MAC[:]...)
+	dst = append(append(dst, 0, 0), name[:]...)
+	var state uint64
+	if !p.Up {
+		state = portDown
+	}
+	return append(be.AppendUint64(dst, state), make([]byte, 24)...)
+}
+
+func (r *reader) port() Port {
+	p := Port{Number: r.u32()}
+	r.take(4)
+	copy(p.MAC[:], r.take(8))
+	name, _, _ := bytes.Cut(r.take(portNameLen), []byte{0})
+	p.Name, p.Up = string(name), (r.u32()|r.u32())&portDown == 0
+	r.take(24)
+	return p
+}
+
+// Ports appends the ports in one part of a dump.
+func Ports(ports []Port, entries []byte) ([]Port, error) {
+	r := reader{rest: entries}
+	for r.more() {
+		ports = append(ports, r.port())
+	}
+	return ports, r.check("ports")
+}
