@@ -185,9 +185,12 @@ func sendJSON(w http.ResponseWriter, value any) error {
 	return send(w, "application/json", append(body, '\n'))
 }
 
-// readJSON takes an empty body as {}. It refuses unknown fields, since a
-// misspelt "dry_run" would change the network.
+// readJSON takes an empty body as {}. It refuses what it does not know, since a
+// misspelt or misplaced "dry_run" would change the network.
 func readJSON(w http.ResponseWriter, r *http.Request, limit int64, into any) error {
+	if r.URL.RawQuery != "" {
+		return refuse(http.StatusBadRequest, "this route takes no query (put the options in the body)")
+	}
 	tooLarge := refuse(http.StatusRequestEntityTooLarge, "the body is larger than this route's limit of %d bytes", limit)
 	if r.ContentLength > limit {
 		return tooLarge

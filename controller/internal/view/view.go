@@ -19,12 +19,18 @@ type View struct {
 	Plan       *synth.Plan         `json:"plan"`
 	PlanID     string              `json:"plan_id,omitempty"` // what to approve, having seen this
 	Properties []string            `json:"properties"`        // by name
-	Preserve   modelcheck.Preserve `json:"preserve"`
+	Preserve   modelcheck.Preserve `json:"preserve,omitempty"`
 	Settle     float64             `json:"settle_seconds"`
 	Drain      float64             `json:"drain_seconds"`
-	Shifts     []modelcheck.Shift  `json:"shifts"`          // some of the traffic that changes path or fate
+	Shifts     []Traffic           `json:"shifts"`          // some of the traffic that changes path or fate
 	ShiftTotal int                 `json:"shift_total"`     // all of it, counted
 	Notes      []string            `json:"notes,omitempty"` // what could not be worked out, and why
+}
+
+// Traffic is packets that the update moves.
+type Traffic struct {
+	modelcheck.Shift
+	Between [][]modelcheck.Path `json:"between,omitempty"` // its paths after each round but the last, as far as they were worked out
 }
 
 // Build changes neither argument.
@@ -32,9 +38,12 @@ func Build(_ context.Context, title string, problem *synth.Problem, plan *synth.
 	return &View{Title: title, Network: Network(problem.Network), Plan: plan}
 }
 
+// Explained returns the plan with the reasons for its order, if they can be found in a few seconds.
+func Explained(_ context.Context, _ *synth.Problem, plan *synth.Plan) *synth.Plan { return plan }
+
 // Bare is the view of a plan whose problem is no longer known.
 func Bare(title string, net api.Network, plan *synth.Plan) *View {
-	return &View{Title: title, Network: net, Plan: plan,
+	return &View{Title: title, Network: net, Plan: plan, Properties: []string{}, Shifts: []Traffic{},
 		Notes: []string{"The tables that this plan started from are no longer kept, so it is drawn on today's map, without paths."}}
 }
 

@@ -1,0 +1,192 @@
+// The panel beside the map: one update, its rounds, and why they are in that order.
+import { h, icon } from "./dom.js";
+import { act } from "./live.js";
+import { badge, capped, count, duration, fateOf, hopList, packetOf, section, stateBadge, switchChip, textSection, when } from "./parts.js";
+import { currentStep, goToStep, memo, set, state } from "./state.js";
+
+export function planPanel() {
+  const { view, report } = state;
+  if (!view && !report) {
+    return h("div.blank", {}, h("h1", {}, "No update yet"),
+      h("p", {}, "Drop a target in the inbox, or run ", h("code", {}, "cutover apply FILE"), ". Until then no switch is touched."));
+  }
+  const plan = view?.plan;
+  return [
+    heading(),
+    report && reportNotices(report),
+    view && verdict(view),
+    !view && report?.result && h("p.muted", {}, "Drawing the plan…"),
+    findings("Counterexamples", "violation", plan?.violations),
+    plan?.conflict && section("Demands that cannot all be met", capped("conflict", plan.conflict, 20, (demand, i) => demandCard(demand, `conflict ${i}`))),
+    textSection("What would help", plan?.help),
+    view && plan?.rounds.length ? roundList(view) : undefined,
+    view && trafficList(view),
+    findings("Exempt: already broken before the update", "exempt", plan?.exempt),
+    findings("Not covered: reaches flows that are not modelled", "uncovered", plan?.not_covered),
+    textSection("Traffic that is tagged", plan?.tagged),
+    textSection("Promises", view && promisesOf(view)),
+    textSection("Assumptions", plan?.assumptions),
+    textSection("Warnings", report?.warnings),
+    textSection("Left out of this page", view?.notes),
+    report?.events && section("Log", h("ol.log", {}, report.events.map((event) => h("li", {}, when(event.time), event.text)))),
+  ];
+}
+
+function heading() {
+  const { view, report } = state;
+  const result = view?.plan.result;
+  const planID = view?.plan_id;
+  const path = `v1/updates/${encodeURIComponent(report?.id ?? "")}`;
+  return h("div.heading", { "data-key": "heading" },
+    h("div.title", {}, h("h1", {}, report?.name ?? view?.title), report ? stateBadge(report) : result !== "plan" && badge(result ?? "", "bad")),
+    report && h("p.muted", {}, `Update ${report.id} · ${report.source} · `, when(report.received)),
+    (report?.state === "waiting" || report?.state === "running") && h("div.actions", {},
+      // The id is that of the plan on the screen, which may be older than the report's.
+      report.waiting_for === "approval" && planID && h("button.primary", {
+        "data-key": `approve ${planID}`, onclick: () => act(`${path}/approve`, { plan_id: planID }, `Run this plan for ${report.name}?`),
+      }, "Approve and run"),
+      !report.aborted && h("button", {
+        "data-key": "abort", onclick: () => act(`${path}/abort`, {}, `Abort the update to ${report.name}?`),
+      }, report.state === "running" ? "Abort after this round" : "Discard")));
+}
+
+/** @param {Api.Report} report */
+function reportNotices(report) {
+  const recovery = report.recovery && {
+    retried: "The controller planned again from the tables that it read back.",
+    "rolled-back": "The controller went back to the last applied target.",
+    stopped: "The switches were left in a safe state between two targets.",
+  }[report.recovery];
+  const repeated = report.errors?.length || report.waiting_for === "approval" || (state.view && state.view.plan.result !== "plan");
+  const lines = [
+    !repeated && report.reason,
+    ...(report.errors ?? []),
+    ...(report.failures ?? []).map((f) => `${f.switch}: ${f.error}${f.flow && !f.error.includes(f.flow) ? ` (${f.flow})` : ""}`),
+    recovery,
+  ].filter((line) => typeof line === "string" && line !== "");
+  const tone = report.state === "failed" || report.state === "rejected" ? "bad" : "warn";
+  return [
+    lines.length > 0 && h("div.notice", { class: tone }, icon("warning"), h("div", {}, capped("notices", lines, 8, (line) => h("p", {}, line)))),
+    report.missing && section("Switches that it waits for", h("div.chips", {}, capped("missing", report.missing, 24, switchChip))),
+  ];
+}
+
+/** @param {Api.View} view */
+function verdict({ plan }) {
+  const notice = (/** @type {string} */ tone, /** @type {string} */ title, /** @type {string | undefined} */ text) =>
+    h("div.notice.verdict", { class: tone }, icon(tone === "good" ? "shield" : "warning"), h("div", {}, h("strong", {}, title), h("p", {}, text)));
+  if (plan.result !== "plan") {
+    const title = { impossible: "No safe order exists", violated: "A promise would be broken", unknown: "No answer", held: "Held until the network is mended" }[plan.result];
+    return notice(plan.result === "held" || plan.result === "unknown" ? "warn" : "bad", title, plan.reason);
+  }
+  if (!plan.rounds.length) return notice("good", "Nothing to change", "The switches already hold this target.");
+  const figure = (/** @type {string | number} */ value, /** @type {string} */ label) => h("div", {}, h("dd", {}, value.toLocaleString("en")), h("dt", {}, label));
+  const but = plan.exempt?.length || plan.not_covered?.length ? ", but for the traffic listed below" : "";
+  return [
+    plan.method === "naive"
+      ? notice("bad", "Not verified", "The naive method has no order and promises nothing.")
+      : notice("good", "Verified safe", `Every packet keeps every promise at every moment of this ${plan.method} plan${but}.`),
+    h("dl.figures", {},
+      figure(plan.rounds.length, `round${plan.rounds.length === 1 ? "" : "s"}${plan.optimal ? ", the fewest" : ""}`),
+      figure(plan.waits, plan.waits === 1 ? "wait" : "waits"),
+      figure(plan.flow_changes, plan.flow_changes === 1 ? "flow change" : "flow changes"),
+      figure(duration(plan.expected_seconds), "expected")),
+  ];
+}
+
+/** @param {Api.View} view */
+function promisesOf(view) {
+  const kept = { outcomes: "Every packet ends as it does before or after the update", paths: "Every packet takes its old path or its new one", none: "" };
+  return view.preserve && [...view.properties, kept[view.preserve], "No packet loops"].filter(Boolean);
+}
+
+/** The reasons by the round, from 1, that they hold back; 0 has those that fit none. */
+const reasonsByRound = memo((/** @type {Api.Plan} */ plan) => {
+  const names = (/** @type {Api.Update} */ update, /** @type {string} */ unit) => {
+    if (!unit.startsWith(`${update.switch}: `)) return unit === update.switch;
+    const match = unit.slice(update.switch.length + 2);
+    return [...update.add, ...update.delete].some((flow) => flow.includes(`${match},actions=`) || flow.includes(`${match} actions=`));
+  };
+  /** @type {Map<number, [Api.Demand, number][]>} */
+  const reasons = new Map();
+  plan.because?.forEach((demand, i) => {
+    const round = 1 + plan.rounds.findLastIndex(({ updates }) => updates.some((update) => demand.then.some((unit) => names(update, unit))));
+    reasons.set(round, [...(reasons.get(round) ?? []), [demand, i]]);
+  });
+  return reasons;
+});
+
+/** @param {Api.View} view */
+function roundList(view) {
+  const { rounds } = view.plan;
+  const step = currentStep();
+  const reasons = (/** @type {number} */ n) =>
+    capped(`because ${n}`, reasonsByRound(view.plan).get(n) ?? [], 3, ([demand, i]) => demandCard(demand, `because ${i}`));
+  const [items, more] = capped("rounds", rounds, Math.max(30, step), (round, i) => {
+    const n = i + 1;
+    const changes = round.updates.reduce((sum, u) => sum + u.add.length + u.delete.length + (u.add_groups?.length ?? 0) + (u.delete_groups?.length ?? 0), 0);
+    return h("li", { class: n < step ? "done" : n === step ? "changing" : "pending", "aria-current": n === step && "step" },
+      h("button.number", { onclick: () => goToStep(n), "aria-label": `Show round ${n}` }, n),
+      h("div.chips", {}, capped(`round ${n}`, round.updates, 10, (update) => switchChip(update.switch)), h("span.muted", {}, count(changes, "change"))),
+      reasons(n),
+      h("p.then", { class: round.then }, icon(round.then === "wait" ? "clock" : "barrier"),
+        round.then === "wait" ? "wait for packets in flight to leave" : "barrier",
+        view.settle_seconds > 0 && ` · ${duration(view.settle_seconds + (round.then === "wait" ? view.drain_seconds : 0))}`));
+  });
+  return section(view.plan.because?.length ? "Rounds, and why in this order" : "Rounds", h("ol.rounds", {}, items), more, reasons(0));
+}
+
+/**
+ * A packet that can be drawn on the map.
+ * @param {import("./state.js").Evidence} evidence
+ * @param {...import("./dom.js").Child} words
+ */
+function evidenceCard(evidence, ...words) {
+  const shown = state.evidence?.key === evidence.key;
+  const onclick = () => set({ evidence: shown ? undefined : evidence, playing: false });
+  return h("button.card.evidence", { "aria-pressed": String(shown), title: "Draw this packet on the map", onclick },
+    h("span", {}, ...words), shown && packetOf(evidence.path), hopList(evidence.path));
+}
+
+/**
+ * @param {Api.Demand} demand
+ * @param {string} key
+ */
+function demandCard(demand, key) {
+  if (!demand.path || !demand.first.length || !demand.then.length) {
+    return demand.path ? evidenceCard({ key, title: demand.property, path: demand.path }, demand.text) : h("p.card", {}, demand.text);
+  }
+  const some = (/** @type {string[]} */ units, /** @type {string} */ word) =>
+    h("strong", {}, units.slice(0, 3).join(` ${word} `), units.length > 3 && ` ${word} ${units.length - 3} more`);
+  return evidenceCard({ key, title: demand.property, path: demand.path },
+    some(demand.first, "or"), " before ", some(demand.then, "or"), `, or “${demand.property}” breaks:`);
+}
+
+/**
+ * @param {string} title
+ * @param {string} kind
+ * @param {Api.Finding[] | undefined} list
+ */
+function findings(title, kind, list) {
+  if (!list?.length) return undefined;
+  return section(title, capped(kind, list, 5, (finding, i) =>
+    evidenceCard({ key: `${kind} ${i}`, title: finding.property, path: finding.path },
+      h("strong", {}, finding.property), finding.count > 1 && ` (and ${(finding.count - 1).toLocaleString("en")} more like it)`)));
+}
+
+/** @param {Api.View} view */
+function trafficList(view) {
+  if (!view.shifts.length) return undefined;
+  const ends = (/** @type {Api.Path[]} */ paths) => [...new Set(paths.map(fateOf))].join(", ");
+  const cards = capped("shifts", view.shifts, 5, (shift, i) => {
+    const [path] = [...shift.after, ...shift.before];
+    const shown = i === state.shift && !state.evidence;
+    const route = (/** @type {string} */ kind, /** @type {string} */ label, /** @type {Api.Path[]} */ paths) =>
+      paths.slice(0, 3).map((one) => h("span.leg", {}, h("b", { class: kind }, label), hopList(one)));
+    return h("button.card.traffic", { "aria-pressed": String(shown), onclick: () => set({ shift: i, evidence: undefined }) },
+      h("span", {}, h("strong", {}, `${path.from} → ${ends(shift.after)}`), " ", packetOf(path), " ", shift.fate_changes && badge(`was: ${ends(shift.before)}`, "warn")),
+      shown && [...route("before", "old", shift.before), ...route("after", "new", shift.after)]);
+  });
+  const left = view.shift_total - view.shifts.length;
+  return section("Traffic that moves", cards, left > 0 && h("p.muted", {}, `${left.toLocaleString("en")} more are not drawn.`));
+}

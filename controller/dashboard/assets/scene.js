@@ -1,0 +1,59 @@
+// What the map should show at this moment, with no thought of pixels.
+import { currentStep, memo, roundsBySwitch, state } from "./state.js";
+
+/** @typedef {{kind: "before" | "after" | "now" | "broken", path: Api.Path}} Route */
+/** @typedef {{kind: string, note?: string, trouble?: string}} Mark */
+/**
+ * @typedef {object} Scene
+ * @property {Map<string, Mark>} marks on switches
+ * @property {Route[]} routes
+ * @property {Api.Link[]} badLinks
+ */
+
+const troubleIn = memo((/** @type {Api.Status} */ status) => {
+  /** @type {Map<string, string>} */
+  const trouble = new Map();
+  for (const drift of status.drift) trouble.set(drift.switch, "drift");
+  for (const s of status.switches) if (s.state && s.state !== "connected") trouble.set(s.name, s.state);
+  return trouble;
+});
+
+/** @returns {Scene} */
+export function currentScene() {
+  const { view, status, evidence } = state;
+  const step = currentStep();
+  /** @type {Scene} */
+  const scene = { marks: new Map(), routes: [], badLinks: status?.links.filter((link) => link.state && link.state !== "up") ?? [] };
+  if (evidence) {
+    scene.routes.push({ kind: "broken", path: evidence.path });
+    for (const hop of evidence.path.hops) {
+      const earlier = scene.marks.get(hop.switch)?.note;
+      if (hop.version) scene.marks.set(hop.switch, { kind: hop.version === "new" ? "done" : "pending", note: earlier && earlier !== hop.version ? "both" : hop.version });
+    }
+  } else if (view) {
+    for (const [name, rounds] of roundsBySwitch(view.plan)) {
+      const next = rounds.find((round) => round >= step);
+      scene.marks.set(name, { kind: next === undefined ? "done" : next === step ? "changing" : "pending", note: String(next ?? rounds.at(-1)) });
+    }
+    const shift = view.shifts[state.shift];
+    if (shift) {
+      const draw = (/** @type {Route["kind"]} */ kind, /** @type {Api.Path[]} */ paths) => paths.forEach((path) => scene.routes.push({ kind, path }));
+      draw("before", shift.before);
+      draw("after", shift.after);
+      if (view.plan.rounds.length) draw("now", pathsAt(view, shift, step));
+    }
+  }
+  for (const [name, trouble] of status ? troubleIn(status) : []) scene.marks.set(name, { kind: "plain", ...scene.marks.get(name), trouble });
+  return scene;
+}
+
+/**
+ * Where some traffic goes once a step is done; nothing if that was not worked out.
+ * @param {Api.View} view
+ * @param {Api.Traffic} shift
+ * @param {number} step
+ */
+export function pathsAt(view, shift, step) {
+  if (step === 0) return shift.before;
+  return step >= view.plan.rounds.length ? shift.after : (shift.between?.[step - 1] ?? []);
+}
