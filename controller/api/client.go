@@ -67,6 +67,12 @@ func (c *Client) Update(ctx context.Context, id string) (*Report, error) {
 	return call[Report](ctx, c, updatePath(id), nil)
 }
 
+// Explain is Update with the reasons for the plan's order, if the controller
+// still has the tables that the plan starts from. It can take some seconds.
+func (c *Client) Explain(ctx context.Context, id string) (*Report, error) {
+	return call[Report](ctx, c, updatePath(id)+"?explain=true", nil)
+}
+
 // Watch returns an update, without its plan, once anything has changed since
 // a revision that it returned earlier. Pass 0 the first time.
 func (c *Client) Watch(ctx context.Context, id string, after uint64) (report *Report, revision uint64, err error) {

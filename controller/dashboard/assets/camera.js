@@ -13,6 +13,8 @@ export class Camera {
     this.zoom = 1;
     this.centre = { x: this.whole.x, y: this.whole.y };
     this.scale = { x: 1, y: 1 };
+    /** Pixels by which some switches are moved off their tier. @type {Map<number, number>} */
+    this.aside = new Map();
   }
 
   /** @param {number[]} switches */
@@ -67,7 +69,21 @@ export class Camera {
   /** @param {number} s */
   at(s) {
     const { middle, layout, centre, scale } = this;
-    return { x: middle.x + (layout.x[s] - centre.x) * scale.x, y: middle.y + (layout.y[s] - centre.y) * scale.y };
+    return { x: middle.x + (layout.x[s] - centre.x) * scale.x, y: middle.y + (layout.y[s] - centre.y) * scale.y + (this.aside.get(s) ?? 0) };
+  }
+
+  /**
+   * Moves switches that would cover each other in a crowded tier, so that two paths can be told apart.
+   * @param {number[]} switches
+   */
+  separate(switches) {
+    this.aside = new Map();
+    if (!this.layout.tiered || this.room >= 44 || switches.length > 16) return;
+    switches.forEach((s, i) => {
+      const p = this.at(s);
+      const free = (/** @type {number} */ dy) => switches.slice(0, i).map((t) => this.at(t)).every((q) => Math.abs(p.x - q.x) > 76 || Math.abs(p.y + dy - q.y) > 36);
+      this.aside.set(s, [0, 44, -44, 88].find(free) ?? 0);
+    });
   }
 
   /** @param {{x: number, y: number}} point */

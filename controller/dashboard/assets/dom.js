@@ -139,3 +139,23 @@ export function icon(name) {
 export function iconButton(name, label, onclick) {
   return h("button.square", { "aria-label": label, title: label, onclick }, icon(name));
 }
+
+/** @typedef {{title: string, detail: string, yes: string}} Question */
+
+/**
+ * Asks in a dialog. The focus starts on "Cancel", so that a key pressed twice changes nothing.
+ * @param {Question} question
+ * @returns {Promise<boolean>}
+ */
+export function ask({ title, detail, yes }) {
+  const dialog = document.createElement("dialog");
+  fill(dialog, { "aria-label": title }, [h("h1", {}, title), h("p.muted", {}, detail), h("div.actions", {},
+    h("button", { autofocus: true, onclick: () => dialog.close() }, "Cancel"),
+    h("button.primary", { onclick: () => dialog.close("yes") }, yes))]);
+  document.body.append(dialog);
+  dialog.showModal();
+  return new Promise((resolve) => dialog.addEventListener("close", () => {
+    dialog.remove();
+    resolve(dialog.returnValue === "yes");
+  }));
+}

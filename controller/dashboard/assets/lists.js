@@ -61,7 +61,8 @@ export function historyPage(status) {
     if (u.state !== "applied") return h("span.reason", { title: u.reason }, u.reason);
     if (u.id === status.applied?.id) return "in force";
     // The update is held, so that its plan is seen before it runs.
-    return h("button.link", { onclick: () => act("v1/rollback", { to: u.id, hold: true }, `Plan a rollback to ${u.name}? It replaces any target that is waiting.`) }, "Plan a rollback");
+    const question = { title: `Plan a rollback to ${u.name}?`, detail: "It replaces any target that is waiting, and runs only once you approve its plan.", yes: "Plan it" };
+    return h("button.link", { onclick: () => act("v1/rollback", { to: u.id, hold: true }, question) }, "Plan a rollback");
   };
   return [
     h("div.title", {}, h("h1", {}, "History")),

@@ -1,4 +1,5 @@
 // Keeps the state in step with the controller, by long polls on its status.
+import { ask } from "./dom.js";
 import { parse, set, showView, state } from "./state.js";
 
 export const FLOW_PAGE = 200;
@@ -109,10 +110,10 @@ export function sync() {
  * Asks the operator, then the controller, and shows the update concerned.
  * @param {string} path
  * @param {object} body
- * @param {string} question
+ * @param {import("./dom.js").Question} question
  */
 export async function act(path, body, question) {
-  if (!confirm(question)) return;
+  if (!(await ask(question))) return;
   try {
     /** @type {Api.Report} */
     const report = await call(path, body);

@@ -132,7 +132,7 @@ function pageItems() {
  */
 function onKey(event, map) {
   const typing = event.target instanceof HTMLInputElement && event.target.type !== "range";
-  if (typing || event.defaultPrevented || event.ctrlKey || event.metaKey || event.altKey || state.tab !== "plan") return;
+  if (typing || event.defaultPrevented || event.ctrlKey || event.metaKey || event.altKey || state.tab !== "plan" || document.querySelector("dialog")) return;
   const [back, on] = [() => goToStep(currentStep() - 1), () => goToStep(currentStep() + 1)];
   const action = new Map([
     ["ArrowLeft", back], ["[", back], ["ArrowRight", on], ["]", on], ["p", togglePlay],

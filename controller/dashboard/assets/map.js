@@ -94,14 +94,20 @@ export class NetworkMap {
     this.camera.resize(this.surface.clientWidth, this.surface.clientHeight);
     const subject = [state.chosen, state.evidence?.key, state.shift];
     if (this.subject.length && subject.some((part, i) => part !== this.subject[i])) {
-      const names = state.chosen ? [state.chosen] : this.scene.routes.flatMap((route) => route.path.hops.map((hop) => hop.switch));
-      this.camera.show(names.map((name) => graph.index.get(name)).filter((s) => s !== undefined));
+      const chosen = graph.index.get(state.chosen);
+      this.camera.show(chosen === undefined ? this.onRoutes() : [chosen]);
     }
     this.subject = subject;
     this.surface.setAttribute("aria-label", `Map of ${count(graph.names.length, "switch")}. The arrow keys move between them.`);
     this.element.dataset.layout = graph.layout.tiered ? "tiers" : "distance";
     patch(this.legend, this.legendItems());
     this.paint();
+  }
+
+  /** The switches that the drawn paths cross. */
+  onRoutes() {
+    const names = new Set(this.scene.routes.flatMap((route) => route.path.hops.map((hop) => hop.switch)));
+    return [...names].map((name) => this.graph.index.get(name)).filter((s) => s !== undefined);
   }
 
   legendItems() {
@@ -124,8 +130,9 @@ export class NetworkMap {
     const { graph, camera, scene, surface } = this;
     if (!surface.clientWidth) return;
     camera.resize(surface.clientWidth, surface.clientHeight);
+    camera.separate(this.onRoutes());
     const frame = { graph, camera, scene, picked: [state.chosen, this.hovered].filter(Boolean) };
-    const looks = JSON.stringify([camera.width, camera.height, camera.centre, camera.zoom, getComputedStyle(this.canvas).color, devicePixelRatio]);
+    const looks = JSON.stringify([camera.width, camera.height, camera.centre, camera.zoom, [...camera.aside].filter(([, dy]) => dy), getComputedStyle(this.canvas).color, devicePixelRatio]);
     if (looks !== this.painted) paintLinks(this.canvas, frame);
     this.painted = looks;
     patch(this.drawing, graph.names.length ? paintScene(frame) : svg("text", { class: "empty", x: "50%", y: "50%" }, "No switch has connected yet."));

@@ -6,7 +6,7 @@ import { fateOf } from "./parts.js";
 /** @typedef {{x: number, y: number}} Point */
 /** @typedef {{graph: import("./graph.js").Graph, camera: import("./camera.js").Camera, scene: import("./scene.js").Scene, picked: string[]}} Frame */
 
-const MAX_NAMED = 36; // of one kind, on a crowded map
+const MAX_NAMED = 16; // of one kind, on a crowded map
 const MAX_NAME = 16;
 
 const xy = (/** @type {Point} */ p) => `${p.x.toFixed(1)} ${p.y.toFixed(1)}`;
@@ -79,10 +79,10 @@ function paintSwitches({ graph, camera, scene, picked }) {
   const byWorth = [
     picked,
     scene.routes.filter((route) => route.kind === "broken").flatMap((route) => route.path.hops.slice(-1).map((hop) => hop.switch)),
+    scene.routes.flatMap((route) => route.path.hops.map((hop) => hop.switch)),
     marked((mark) => mark.kind === "changing"),
     marked((mark) => mark.trouble),
     [...scene.marks.keys()],
-    scene.routes.flatMap((route) => route.path.hops.map((hop) => hop.switch)),
     [...seen.keys()],
   ].map((names) => [...new Set(names)].filter((name) => seen.has(name))).filter((names) => roomy || names.length <= MAX_NAMED);
 
@@ -162,7 +162,8 @@ function paintHosts(frame) {
  */
 function paintRoutes(frame, kind) {
   // The old and the new path run side by side where they share a link.
-  const aside = { before: -4, after: 4 }[kind] ?? 0;
+  const thin = frame.camera.room < 44 && frame.scene.routes.some((route) => route.path.hops.length > 24);
+  const aside = ({ before: -4, after: 4 }[kind] ?? 0) * (thin ? 0.4 : 1);
   let [lines, arrows] = ["", ""];
   for (const { path } of frame.scene.routes.filter((route) => route.kind === kind)) {
     const hops = path.hops.map((hop) => frame.graph.index.get(hop.switch)).map((s) => (s === undefined ? undefined : frame.camera.at(s)));
@@ -174,10 +175,10 @@ function paintRoutes(frame, kind) {
       const along = (/** @type {number} */ far, /** @type {number} */ across) => xy({ x: a.x + ux * far - uy * across, y: a.y + uy * far + ux * across });
       lines += `M${along(0, aside)}L${along(length, aside)}`;
       const tip = length * 0.56 + 5;
-      if (!aside && length > 44) arrows += `M${along(tip, 0)}L${along(tip - 11, -5.5)}L${along(tip - 11, 5.5)}z`;
+      if (!aside && length > (thin ? 100 : 44)) arrows += `M${along(tip, 0)}L${along(tip - 11, -5.5)}L${along(tip - 11, 5.5)}z`;
     });
   }
-  return svg("g", { class: `route ${kind}` }, svg("path", { class: "line", d: lines }), svg("path", { class: "arrows", d: arrows }));
+  return svg("g", { class: `route ${kind} ${thin ? "thin" : ""}` }, svg("path", { class: "line", d: lines }), svg("path", { class: "arrows", d: arrows }));
 }
 
 /**

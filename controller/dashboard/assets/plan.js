@@ -36,17 +36,24 @@ function heading() {
   const { view, report } = state;
   const result = view?.plan.result;
   const planID = view?.plan_id;
+  const method = result === "plan" && `${view?.plan.method} method`;
   const path = `v1/updates/${encodeURIComponent(report?.id ?? "")}`;
   return h("div.heading", { "data-key": "heading" },
     h("div.title", {}, h("h1", {}, report?.name ?? view?.title), report ? stateBadge(report) : result !== "plan" && badge(result ?? "", "bad")),
-    report && h("p.muted", {}, `Update ${report.id} · ${report.source} · `, when(report.received)),
+    h("p.muted", {}, report && [`Update ${report.id} · ${report.source} · `, when(report.received), method && " · "], method),
     (report?.state === "waiting" || report?.state === "running") && h("div.actions", {},
       // The id is that of the plan on the screen, which may be older than the report's.
       report.waiting_for === "approval" && planID && h("button.primary", {
-        "data-key": `approve ${planID}`, onclick: () => act(`${path}/approve`, { plan_id: planID }, `Run this plan for ${report.name}?`),
+        "data-key": `approve ${planID}`, onclick: () => act(`${path}/approve`, { plan_id: planID }, {
+          title: `Run this plan for ${report.name}?`, yes: "Run it",
+          detail: `${count(view.plan.flow_changes, "flow change")} in ${count(view.plan.rounds.length, "round")}. If the tables change first, it waits for approval again.`,
+        }),
       }, "Approve and run"),
       !report.aborted && h("button", {
-        "data-key": "abort", onclick: () => act(`${path}/abort`, {}, `Abort the update to ${report.name}?`),
+        "data-key": "abort", onclick: () => act(`${path}/abort`, {}, {
+          title: `Abort the update to ${report.name}?`, yes: "Abort it",
+          detail: report.started ? "The switches stay as the round leaves them, which is safe. A rollback goes back." : "No switch has been changed.",
+        }),
       }, report.state === "running" ? "Abort after this round" : "Discard")));
 }
 
@@ -85,7 +92,7 @@ function verdict({ plan }) {
   return [
     plan.method === "naive"
       ? notice("bad", "Not verified", "The naive method has no order and promises nothing.")
-      : notice("good", "Verified safe", `Every packet keeps every promise at every moment of this ${plan.method} plan${but}.`),
+      : notice("good", "Verified safe", `Every packet keeps every promise at every moment of this plan${but}.`),
     h("dl.figures", {},
       figure(plan.rounds.length, `round${plan.rounds.length === 1 ? "" : "s"}${plan.optimal ? ", the fewest" : ""}`),
       figure(plan.waits, plan.waits === 1 ? "wait" : "waits"),

@@ -53,7 +53,9 @@ export function currentScene() {
  * @param {Api.Traffic} shift
  * @param {number} step
  */
-export function pathsAt(view, shift, step) {
+function pathsAt(view, shift, step) {
   if (step === 0) return shift.before;
-  return step >= view.plan.rounds.length ? shift.after : (shift.between?.[step - 1] ?? []);
+  if (step >= view.plan.rounds.length) return shift.after;
+  const known = shift.between ?? [];
+  return step > known.length ? [] : (known.slice(0, step).findLast((paths) => paths.length) ?? []);
 }

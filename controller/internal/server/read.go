@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/cutover-sdn/cutover/controller/api"
-	"github.com/cutover-sdn/cutover/controller/internal/view"
 )
 
 // longPoll is shorter than the idle timeout of common proxies.
@@ -101,76 +100,6 @@ func (s *Server) history(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	return sendJSON(w, api.History{Updates: withoutPlans(reports[:min(limit, len(reports))]...)})
-}
-
-func (s *Server) update(w http.ResponseWriter, r *http.Request) error {
-	if _, err := s.await(w, r); err != nil {
-		return err
-	}
-	report, err := s.backend.Update(r.Context(), r.PathValue("id"))
-	if err != nil {
-		return err
-	}
-	if r.URL.Query().Get("plan") == "false" {
-		report.Plan = nil
-	}
-	return sendJSON(w, report)
-}
-
-// viewCache keeps the last view, which every open dashboard asks for.
-// Building takes the planner's cores, so one is built at a time.
-type viewCache struct {
-	turn    turn
-	id      string
-	planned string
-	view    *view.View
-}
-
-func (s *Server) view(w http.ResponseWriter, r *http.Request) error {
-	v, err := s.viewOf(r.Context(), r.PathValue("id"))
-	if err != nil {
-		return err
-	}
-	return sendJSON(w, v)
-}
-
-func (s *Server) viewOf(ctx context.Context, id string) (*view.View, error) {
-	cache := &s.views
-	if err := cache.turn.take(ctx); err != nil {
-		return nil, err
-	}
-	defer cache.turn.leave()
-	report, err := s.backend.Update(ctx, id)
-	if err != nil {
-		return nil, err
-	}
-	if report.Plan == nil {
-		return nil, NotFound("update %s has no plan", id)
-	}
-	planned := report.PlanID + " " + string(report.Plan.Result) + " " + report.Plan.Reason
-	if cache.id == id && cache.planned == planned {
-		return cache.view, nil
-	}
-	problem, err := s.backend.Problem(ctx, id)
-	if err != nil {
-		return nil, err
-	}
-	var v *view.View
-	if problem != nil {
-		v = view.Build(ctx, report.Name, problem, report.Plan)
-	} else {
-		status, err := s.backend.Status(ctx)
-		if err != nil {
-			return nil, err
-		}
-		v = view.Bare(report.Name, status.Network, report.Plan)
-	}
-	if ctx.Err() != nil { // what was cut short must not be kept
-		return nil, ctx.Err()
-	}
-	v.PlanID = report.PlanID
-	cache.id, cache.planned, cache.view = id, planned, v
-	return v, nil
 }
 
 func (s *Server) table(w http.ResponseWriter, r *http.Request) error {

@@ -42,7 +42,10 @@ type Server struct {
 	listener net.Listener
 	guard    guard
 	uploads  turn
-	views    viewCache
+
+	// Drawing a plan takes the planner's cores, so one is drawn at a time.
+	drawing  turn
+	lastView drawn
 
 	mu       sync.Mutex
 	revision uint64
@@ -71,7 +74,7 @@ func Listen(options Options, backend Backend) (*Server, error) {
 	s := &Server{
 		Metrics: newMetrics(backend, options.Release),
 		backend: backend, options: options, guard: newGuard(options, address.IP.IsLoopback(), secure),
-		uploads: make(turn, maxUploads), views: viewCache{turn: make(turn, 1)},
+		uploads: make(turn, maxUploads), drawing: make(turn, 1),
 		// Starting from the clock, a restarted controller repeats no revision.
 		revision: uint64(time.Now().UnixMicro()), changed: make(chan struct{}),
 	}

@@ -30,7 +30,7 @@ type View struct {
 // Traffic is packets that the update moves.
 type Traffic struct {
 	modelcheck.Shift
-	Between [][]modelcheck.Path `json:"between,omitempty"` // its paths after each round but the last, as far as they were worked out
+	Between [][]modelcheck.Path `json:"between,omitempty"` // its paths after each round but the last, as far as they were worked out; empty if as after the round before
 }
 
 // Build changes neither argument.
