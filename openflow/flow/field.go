@@ -183,4 +183,5 @@ func init() {
 		digits := strconv.Itoa(int(n))
 		row(Reg0+Field(n), 32, 4, 1<<16|n<<9, asHex, both|inPipeline, nil, "reg"+digits, "NXM_NX_REG"+digits)
 	}
+	nameFields()
 }

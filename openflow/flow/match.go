@@ -44,6 +44,11 @@ func Exact(f Field, value uint64) Term {
 	return Term{f, Bits{Lo: value}.And(mask), mask}
 }
 
+// then returns t with the bits of a later term of its field written over it.
+func (t Term) then(later Term) Term {
+	return Term{t.Field, t.Value.AndNot(later.Mask).Or(later.Value.And(later.Mask)), t.Mask.Or(later.Mask)}
+}
+
 // Match is a conjunction of terms. The zero Match holds for every packet.
 // Matches are canonical, so == compares them and they can key a map.
 type Match struct {
@@ -79,8 +84,7 @@ func mergeTerm(sorted []Term, t Term) []Term {
 		i--
 	}
 	if i > 0 && sorted[i-1].Field == t.Field {
-		old := &sorted[i-1]
-		old.Value, old.Mask = old.Value.AndNot(t.Mask).Or(t.Value.And(t.Mask)), old.Mask.Or(t.Mask)
+		sorted[i-1] = sorted[i-1].then(t)
 		return sorted
 	}
 	sorted = append(sorted, Term{})

@@ -1,0 +1,235 @@
+package flow
+
+import (
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+)
+
+// DefaultPriority is the priority of a flow whose text gives none.
+const DefaultPriority = 0x8000
+
+// maxTable is the last table that takes flows; Open vSwitch keeps 254 for itself.
+const maxTable = 253
+
+// Parse reads one flow as "ovs-ofctl -O OpenFlow13 add-flows" does, or one
+// line of a dump. It refuses what Cutover does not model and what ovs-ofctl
+// would silently change. Ports gives the numbers of port names, and may be nil.
+func Parse(line string, ports map[string]uint32) (Flow, error) {
+	return new(Parser).Parse(line, ports)
+}
+
+// Parser reads many flows, of any number of switches. Networks repeat their
+// matches and actions, so it reads each once and lets the flows share the
+// result. The zero value is ready to use, by one goroutine at a time.
+type Parser struct {
+	// stored also takes what only a switch can report: foreign bytes, and
+	// actions without their prerequisites.
+	stored bool
+
+	heads   map[string]*head
+	tails   map[setting]map[string]tail
+	entries int
+	match   matchBuilder
+}
+
+// maxEntries bounds what a Parser keeps when nothing repeats.
+const maxEntries = 1 << 15
+
+// head is a flow up to its actions.
+type head struct {
+	flow  Flow
+	names []namedPort
+	tails map[string]tail // of all heads with the same setting
+}
+
+// tail is a flow's actions.
+type tail struct {
+	do    *Instructions
+	names []namedPort
+}
+
+// setting is all of a head that the meaning of the actions depends on.
+type setting struct {
+	protocols Match
+	table     uint8
+	tagged    bool
+}
+
+func settingOf(f *Flow) setting {
+	protocols := f.Match.Filter(func(f Field) bool { return f == EthType || f == IPProto || f == ICMPv6Type })
+	return setting{protocols, f.Table, impliesTag(f.Match)}
+}
+
+func impliesTag(m Match) bool { return m.Get(VLANVID).Value.Lo&VLANPresent != 0 }
+
+func sameNumbers(names []namedPort, ports map[string]uint32) bool {
+	for _, n := range names {
+		if number, ok := ports[n.name]; !ok || number != n.number {
+			return false
+		}
+	}
+	return true
+}
+
+// Parse reads one flow, as the function Parse does.
+func (p *Parser) Parse(line string, ports map[string]uint32) (Flow, error) {
+	if p.heads == nil || p.entries > maxEntries {
+		p.heads, p.tails, p.entries = make(map[string]*head, min(p.entries, maxEntries)), make(map[setting]map[string]tail), 0
+	}
+	before, after, found := cutActions(cutComment(line))
+	h := p.heads[before]
+	if h == nil || !sameNumbers(h.names, ports) {
+		var err error
+		if h, err = p.parseHead(before, ports); err != nil {
+			return Flow{}, err
+		}
+	}
+	if !found {
+		return Flow{}, errors.New(`the flow has no actions; end it with "actions=...", or "actions=drop" to drop`)
+	}
+	f := h.flow
+	t, ok := h.tails[after]
+	if !ok || !sameNumbers(t.names, ports) {
+		a := actionParser{namer: namer{ports: ports}, stored: p.stored}
+		if err := a.instructions(after, &f); err != nil {
+			return Flow{}, err
+		}
+		t = tail{f.Do, a.used}
+		h.tails[after] = t
+		p.entries++
+	}
+	f.Do = t.do
+	return f, nil
+}
+
+// cutActions splits a line around "actions=" or "action=".
+func cutActions(line string) (before, after string, found bool) {
+	for from := 0; ; {
+		i := strings.Index(line[from:], "action")
+		if i < 0 {
+			return line, "", false
+		}
+		i += from
+		from = i + len("action")
+		rest := strings.TrimPrefix(line[from:], "s")
+		for rest != "" && isSeparator(rest[0]) {
+			rest = rest[1:]
+		}
+		if rest != "" && rest[0] == '=' && (i == 0 || isSeparator(line[i-1])) {
+			return line[:i], rest[1:], true
+		}
+	}
+}
+
+func (p *Parser) parseHead(text string, ports map[string]uint32) (*head, error) {
+	h, n := &head{flow: Flow{Priority: DefaultPriority}}, namer{ports: ports}
+	p.match.reset()
+	for t, first := tokens(text), true; t.more(); first = false {
+		name, value, err := t.next()
+		if err == nil && (!first || name != "add") {
+			if err = p.match.add(name, value, &n); errors.Is(err, errUnknownField) {
+				err = p.attribute(&h.flow, name, value)
+			}
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	var err error
+	if h.flow.Match, err = p.match.finish(); err != nil {
+		return nil, err
+	}
+	if !h.flow.Match.Get(VLANService).Mask.IsZero() {
+		return nil, fmt.Errorf("no flow can match %s; remove it", VLANService)
+	}
+	s := settingOf(&h.flow)
+	if p.tails[s] == nil {
+		p.tails[s] = make(map[string]tail)
+	}
+	h.names, h.tails, p.heads[text] = n.used, p.tails[s], h
+	p.entries++
+	return h, nil
+}
+
+var flagNames = [...]struct {
+	name string
+	bit  uint8
+}{{"send_flow_rem", 1}, {"no_packet_counts", 8}, {"no_byte_counts", 16}}
+
+// attribute reads what comes before the actions and is no part of the match.
+func (p *Parser) attribute(f *Flow, name, value string) (err error) {
+	short := func(dst *uint16) {
+		var n uint64
+		n, err = parseNumber(name, value, 0xffff)
+		*dst = uint16(n)
+	}
+	switch name {
+	case "priority":
+		short(&f.Priority)
+	case "idle_timeout":
+		short(&f.IdleTimeout)
+	case "hard_timeout":
+		short(&f.HardTimeout)
+	case "table":
+		var n uint64
+		n, err = parseID(name, value, lastTable(p.stored))
+		f.Table = uint8(n)
+	case "cookie":
+		f.Cookie, err = parseNumber(name, value, ^uint64(0))
+		if err == nil && f.Cookie == ^uint64(0) && !p.stored {
+			err = errors.New("the cookie with every bit set is reserved; choose another")
+		}
+	case "duration", "n_packets", "n_bytes", "n_offload_packets", "n_offload_bytes", "idle_age", "hard_age": // a dump's counters
+	case "reset_counts", "check_overlap": // part of a request, not of a flow
+	case "foreign":
+		p.match.foreign, err = parseForeign(value, p.stored)
+	case "delete", "delete_strict", "modify", "modify_strict":
+		err = fmt.Errorf("%q is a command, and this is a list of the flows that a switch holds; write the flows as they should end up", name)
+	case "output", "drop", "goto_table", "resubmit", "actions", "action":
+		err = fmt.Errorf(`%q is in the match; put "actions=" before the actions`, name)
+	default:
+		for _, flag := range flagNames {
+			if flag.name == name {
+				f.Flags |= flag.bit
+				return nil
+			}
+		}
+		err = unknownField(name, "priority", "table", "cookie", "idle_timeout", "hard_timeout", "send_flow_rem", "actions")
+	}
+	return err
+}
+
+func lastTable(stored bool) uint64 {
+	if stored {
+		return SameTable
+	}
+	return maxTable
+}
+
+// parseForeign reads what appendForeign wrote.
+func parseForeign(text string, stored bool) (string, error) {
+	if !stored {
+		return "", errors.New(`"foreign" stands for something on a switch that Cutover does not model; rewrite the flow without it`)
+	}
+	raw, err := hex.DecodeString(text[strings.LastIndexByte(text, ',')+1:])
+	if err != nil || len(raw) == 0 {
+		return "", fmt.Errorf("foreign takes bytes in hexadecimal, not %s", quote(text))
+	}
+	return string(raw), nil
+}
+
+var storedParsers = sync.Pool{New: func() any { return &Parser{stored: true} }}
+
+// UnmarshalText reads what MarshalText wrote, or any flow that Parse takes without port names.
+func (f *Flow) UnmarshalText(text []byte) (err error) {
+	p := storedParsers.Get().(*Parser)
+	defer storedParsers.Put(p)
+	line := string(text)
+	if *f, err = p.Parse(line, nil); err != nil {
+		return fmt.Errorf("flow %s: %w", quote(line), err)
+	}
+	return nil
+}
