@@ -13,6 +13,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -51,7 +52,7 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	if errors.As(err, &status) && err.Error() == status.Error() {
 		return int(status)
 	}
-	_, _ = fmt.Fprintln(stderr, terminal.CleanLines(err.Error())) // there is nowhere left to report a failure
+	_, _ = fmt.Fprintln(stderr, terminal.CleanLines(strings.TrimSpace(err.Error()))) // there is nowhere left to report a failure
 	return int(status)
 }
 

@@ -8,10 +8,14 @@
 //	             so only its command lines are checked
 //	terminal=N   with manual: the terminal that a walk through the page types it into
 //	file=NAME    with any language: the block is saved as NAME for the blocks after it
+//
+// In a walk, a command may end in "# stays running" or "# repeat until ...", and the test does as it says.
 package doctest
 
 import (
+	"errors"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
@@ -82,6 +86,19 @@ func (b Block) Attribute(key string) string {
 		}
 	}
 	return ""
+}
+
+// Save writes a block with file=NAME into a folder, and does nothing for any other.
+func (b Block) Save(t testing.TB, dir string) {
+	t.Helper()
+	name := b.Attribute("file")
+	if name == "" {
+		return
+	}
+	path := filepath.Join(dir, name)
+	if err := errors.Join(os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, []byte(b.Text), 0o644)); err != nil {
+		t.Fatal(err)
+	}
 }
 
 var (

@@ -47,3 +47,18 @@ func TestScriptDemandsItsStatus(t *testing.T) {
 		}
 	}
 }
+
+func TestRun(t *testing.T) {
+	for step, ok := range map[Step]bool{
+		{"$", "echo a; exit 2", 2, "a\n"}: true,
+		{"$", "echo a; exit 2", 0, "a\n"}: false,
+		{"$", "echo a >&2", 0, ""}:        false,
+		{"$", ": sudo", 0, ""}:            false,
+		{"$", ": test/run", 0, ""}:        false,
+		{"mininet>", "true", 0, ""}:       false,
+	} {
+		if err := step.Run(t.Context(), t.TempDir(), nil); (err == nil) != ok {
+			t.Errorf("%+v: %v", step, err)
+		}
+	}
+}

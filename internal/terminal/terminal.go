@@ -45,9 +45,9 @@ func Clean(s string) string {
 	return b.String()
 }
 
-// CleanLines is Clean for a message of several lines.
+// CleanLines is Clean for a message of several lines, which may be indented by tabs.
 func CleanLines(s string) string {
-	lines := strings.Split(s, "\n")
+	lines := strings.Split(strings.ReplaceAll(s, "\n\t", "\n  "), "\n")
 	for i, line := range lines {
 		lines[i] = Clean(line)
 	}
