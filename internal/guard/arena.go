@@ -10,7 +10,7 @@ type Arena struct {
 	Sources []int32 // where packets enter
 	Bad     []bool  // by node; a bad node has no edges
 	Place   []int32 // by node: the packet's switch, port and headers
-	Ring    []int32 // by place: its component if a loop could pass through it, else -1
+	Places  Graph   // a node that is not bad has the edges of its place, in the same order
 }
 
 // Counterexample is a trace that breaks a promise.
@@ -27,15 +27,17 @@ const (
 	Old      Phase = iota
 	Changing       // each lookup sees all the changing variables old, or all new
 	New
+	Drifting // each lookup sees it old or new, whatever it sees of the others
 )
 
 // Allows reports whether a lookup can satisfy a guard.
 func Allows(guard []Lit, phase []Phase) bool {
 	before, after := true, true
 	for _, l := range guard {
-		p := phase[l.Var()]
-		before = before && l.IsNew() == (p == New)
-		after = after && l.IsNew() == (p != Old)
+		if p := phase[l.Var()]; p != Drifting {
+			before = before && l.IsNew() == (p == New)
+			after = after && l.IsNew() == (p != Old)
+		}
 	}
 	return before || after
 }

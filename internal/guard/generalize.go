@@ -19,7 +19,7 @@ type Generalizer struct {
 func NewGeneralizer(a *Arena) *Generalizer {
 	return &Generalizer{
 		arena: a, preds: a.Predecessors(),
-		forced: make([]int32, len(a.Ring)), seen: make([]bool, a.Len()), escapes: make([]bool, a.Len()),
+		forced: make([]int32, a.Places.Len()), seen: make([]bool, a.Len()), escapes: make([]bool, a.Len()),
 	}
 }
 

@@ -24,10 +24,12 @@ var ErrTooHard = errors.New("the matches overlap in too many ways to sort packet
 func NewClass(c Cube) *Class { return &Class{Cube: c} }
 
 // Hash is equal for classes that are Equal.
-func (c *Class) Hash() uint64 {
-	h := c.Cube.hash()
-	for _, e := range c.except {
-		h = mix(h + e.hash())
+func (c *Class) Hash() uint64 { return mix(c.Cube.hash()) + Hash(c.except) }
+
+// Hash is equal for equal lists of cubes.
+func Hash(cubes []Cube) (h uint64) {
+	for _, c := range cubes {
+		h = mix(h + c.hash())
 	}
 	return h
 }

@@ -1,0 +1,156 @@
+package graph
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
+	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/openflow/pipeline"
+	"github.com/cutover-sdn/cutover/topology"
+)
+
+// oracle answers the pipeline's questions for a whole class. Where the answer
+// depends on a change, it tries both and records a literal. Where it differs
+// within the class, it records how to split the class, and the run is void.
+type oracle struct {
+	*Builder
+	pipeline.Choices
+	solver space.Solver
+	class  *space.Class
+
+	sw      int
+	holds   *rules
+	assumed []guard.Lit
+	cuts    []space.Cube
+
+	written, query, want, rest space.Cube
+	found                      []int32
+	tied                       []*flow.Flow
+}
+
+type relation uint8
+
+const (
+	outside relation = iota
+	partly
+	inside
+)
+
+// meets reports whether a packet of the class is in a cube once some bits are
+// written. It leaves in o.rest what the cube asks of the other bits.
+func (o *oracle) meets(cube, written space.Cube) bool {
+	if !cube.Overlaps(written) {
+		return false
+	}
+	o.rest = cube.Free(written, o.rest[:0])
+	return o.class.Cube.Within(o.rest) || o.solver.Witness(o.class, o.rest) != nil
+}
+
+func (o *oracle) relate(cube, written space.Cube) relation {
+	switch {
+	case !o.meets(cube, written):
+		return outside
+	case o.class.Cube.Within(o.rest) || o.solver.Witness(o.class, nil, o.rest) == nil:
+		return inside
+	}
+	return partly
+}
+
+func (o *oracle) cut() { o.cuts = append(o.cuts, slices.Clone(o.rest)) }
+
+func (o *oracle) Test(fields, want flow.Match) bool {
+	o.written, o.want = o.Layout.Append(o.written[:0], fields), o.Layout.Append(o.want[:0], want)
+	r := o.relate(o.want, o.written)
+	if r == partly && o.cuts == nil {
+		o.cut()
+	}
+	return r == inside
+}
+
+func (o *oracle) Lookup(id uint8, inPort uint32, fields flow.Match) *flow.Flow {
+	i := slices.IndexFunc(o.holds.tables, func(t table) bool { return t.id == id })
+	if i < 0 || o.cuts != nil {
+		return nil
+	}
+	t := &o.holds.tables[i]
+	o.written = o.Layout.Append(o.written[:0], fields)
+	if o.holds.readsInPort {
+		o.Layout.Set(o.written, flow.Exact(flow.InPort, uint64(inPort)))
+	}
+	o.query = o.class.Cube.Overwrite(o.written, o.query[:0])
+	o.found, o.tied = t.index.Overlapping(o.query, o.found[:0]), o.tied[:0]
+	slices.Sort(o.found)
+	for k, i := range o.found {
+		f := t.flows[i]
+		if len(o.tied) > 0 && f.item.Priority < o.tied[0].Priority {
+			break
+		}
+		switch o.relate(t.index.Cube(i), o.written) {
+		case partly:
+			o.cutAll(t, o.found[k:])
+			return nil
+		case inside:
+			// A flow with a timeout may be gone at any moment.
+			if o.present(f.since, f.until) && (!f.item.Expires() || o.Choose(2) == 0) {
+				o.tied = append(o.tied, f.item)
+			}
+		}
+	}
+	if len(o.tied) == 0 {
+		return nil
+	}
+	f := o.tied[o.Choose(len(o.tied))]
+	if o.Met != nil {
+		o.Met(o.sw, f)
+	}
+	return f
+}
+
+// cutAll splits by a whole table at once, down to a flow that hides the rest for good.
+func (o *oracle) cutAll(t *table, candidates []int32) {
+	for _, i := range candidates {
+		switch f := t.flows[i]; {
+		case !o.meets(t.index.Cube(i), o.written):
+		case !o.class.Cube.Within(o.rest):
+			if n := len(o.cuts); n == 0 || !slices.Equal(o.cuts[n-1], o.rest) {
+				o.cut()
+			}
+		case f.since == never && f.until == never:
+			return
+		}
+	}
+}
+
+func (o *oracle) Group(id uint32) *flow.Group {
+	groups := o.holds.groups
+	i, _ := slices.BinarySearchFunc(groups, id, func(g version[flow.Group], id uint32) int { return cmp.Compare(g.item.ID, id) })
+	for ; i < len(groups) && groups[i].item.ID == id; i++ {
+		if o.present(groups[i].since, groups[i].until) {
+			return groups[i].item
+		}
+	}
+	return nil
+}
+
+func (o *oracle) Live(port uint32) bool {
+	return o.Wiring.Live(topology.Port{Switch: o.sw, Number: port})
+}
+
+func (o *oracle) present(since, until guard.Var) bool {
+	return (since == never || o.isNew(since)) && (until == never || !o.isNew(until))
+}
+
+func (o *oracle) isNew(v guard.Var) bool {
+	for _, l := range o.assumed {
+		// The steps of one switch are in order, so one literal can settle another.
+		earlier, later := o.stepOf[v] < o.stepOf[l.Var()], o.stepOf[v] > o.stepOf[l.Var()]
+		if l.Var() == v || l.IsNew() && earlier || !l.IsNew() && later {
+			return l.IsNew()
+		}
+	}
+	isNew := o.Choose(2) == 1
+	o.assumed = append(o.assumed, guard.Is(v, isNew))
+	return isNew
+}

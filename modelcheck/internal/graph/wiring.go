@@ -1,0 +1,156 @@
+package graph
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/openflow/pipeline"
+	"github.com/cutover-sdn/cutover/topology"
+)
+
+// Site is where a packet can be: at the end of its trace, or arriving at a port.
+// After the constants come the hosts, each switch's own stack, and the ports.
+type Site int32
+
+// The ends that every network has.
+const (
+	Dropped Site = iota
+	DeadLink
+	Controller
+	NotCovered
+	Overflow // more tags than a switch handles, which only a loop piles up
+
+	firstHost
+)
+
+// Wiring numbers the sites of a network and knows where each port leads.
+type Wiring struct {
+	Network *topology.Network
+
+	firstLocal, firstPort Site
+	first                 []int32 // switch s has ports[first[s]:first[s+1]]
+	ports                 []port
+	numbers               []uint32 // of ports, for searching
+	entries               []Site   // by host
+}
+
+type port struct {
+	topology.Port
+	leads  Site
+	tunnel bool
+}
+
+// NewWiring numbers a network in which the links at some ports are down.
+func NewWiring(n *topology.Network, down []topology.Port) *Wiring {
+	w := &Wiring{Network: n, first: make([]int32, len(n.Switches)+1), ports: make([]port, 0, 2*len(n.Links)+len(n.Hosts))}
+	w.firstLocal = firstHost + Site(len(n.Hosts))
+	w.firstPort = w.firstLocal + Site(len(n.Switches))
+	for _, l := range n.Links {
+		w.ports = append(w.ports, port{Port: l.A, tunnel: l.Tunnel}, port{Port: l.B, tunnel: l.Tunnel})
+	}
+	for i, h := range n.Hosts {
+		w.ports = append(w.ports, port{Port: h.At, leads: HostSite(i)})
+	}
+	slices.SortFunc(w.ports, func(a, b port) int {
+		return cmp.Or(cmp.Compare(a.Switch, b.Switch), cmp.Compare(a.Number, b.Number))
+	})
+	w.numbers = make([]uint32, len(w.ports))
+	for i, p := range w.ports {
+		w.numbers[i] = p.Number
+		w.first[p.Switch+1]++
+	}
+	for s := range n.Switches {
+		w.first[s+1] += w.first[s]
+	}
+	for _, l := range n.Links {
+		a, b := w.find(l.A), w.find(l.B)
+		w.ports[a].leads, w.ports[b].leads = w.firstPort+Site(b), w.firstPort+Site(a)
+	}
+	for _, h := range n.Hosts {
+		w.entries = append(w.entries, w.firstPort+Site(w.find(h.At)))
+	}
+	for _, p := range down {
+		if i := w.find(p); i >= 0 {
+			if peer := w.ports[i].leads; w.IsPort(peer) {
+				w.ports[peer-w.firstPort].leads = DeadLink
+			}
+			w.ports[i].leads = DeadLink
+		}
+	}
+	return w
+}
+
+func (w *Wiring) find(p topology.Port) int32 {
+	if i, ok := slices.BinarySearch(w.numbers[w.first[p.Switch]:w.first[p.Switch+1]], p.Number); ok {
+		return w.first[p.Switch] + int32(i)
+	}
+	return -1
+}
+
+// Sites counts the sites.
+func (w *Wiring) Sites() int { return int(w.firstPort) + len(w.ports) }
+
+// HostSite is where packets delivered to a host end.
+func HostSite(host int) Site { return firstHost + Site(host) }
+
+// Entry is where a host's packets arrive first.
+func (w *Wiring) Entry(host int) Site { return w.entries[host] }
+
+// PortSite returns the site of a port, if anything is plugged into it.
+func (w *Wiring) PortSite(p topology.Port) (Site, bool) {
+	i := w.find(p)
+	return w.firstPort + Site(i), i >= 0
+}
+
+// SwitchSites returns the range of a switch's ports, the second excluded.
+func (w *Wiring) SwitchSites(sw int) (lo, hi Site) {
+	return w.firstPort + Site(w.first[sw]), w.firstPort + Site(w.first[sw+1])
+}
+
+// IsPort reports whether a site is an arrival, and not an end.
+func (w *Wiring) IsPort(s Site) bool { return s >= w.firstPort }
+
+// Port returns the port of an arrival.
+func (w *Wiring) Port(s Site) topology.Port { return w.ports[s-w.firstPort].Port }
+
+// Host returns the host that a site delivers to, if it does.
+func (w *Wiring) Host(s Site) (int, bool) {
+	return int(s - firstHost), s >= firstHost && s < w.firstLocal
+}
+
+// Live reports whether a port can carry packets.
+func (w *Wiring) Live(p topology.Port) bool {
+	i := w.find(p)
+	return p.Number == flow.PortLocal || i >= 0 && w.ports[i].leads != DeadLink
+}
+
+// Send calls arrive for each copy that an output action makes of a packet that came in at a site.
+func (w *Wiring) Send(at Site, out uint32, arrive func(to Site, tunnel bool)) {
+	in := w.Port(at)
+	one := func(number uint32) {
+		switch i := w.find(topology.Port{Switch: in.Switch, Number: number}); {
+		case i >= 0:
+			arrive(w.ports[i].leads, w.ports[i].tunnel)
+		case number == flow.PortController:
+			arrive(Controller, false)
+		case number == flow.PortLocal:
+			arrive(w.firstLocal+Site(in.Switch), false)
+		default:
+			arrive(Dropped, false)
+		}
+	}
+	if out < flow.PortInPort && out != in.Number {
+		one(out)
+		return
+	}
+	for _, number := range pipeline.Egress(out, in.Number, w.numbers[w.first[in.Switch]:w.first[in.Switch+1]]) {
+		one(number)
+	}
+}
+
+// OffTunnel returns a header as it is on a link that is no tunnel.
+func OffTunnel(h pipeline.Header) pipeline.Header {
+	h.Fields = h.Fields.Filter(func(f flow.Field) bool { return f != flow.TunnelID })
+	return h
+}

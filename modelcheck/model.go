@@ -1,0 +1,133 @@
+package modelcheck
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/graph"
+	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/topology"
+)
+
+// Check reports whether tables satisfy the properties for every packet and are free of loops.
+func Check(ctx context.Context, net *topology.Network, tables []flow.Table, properties []Property) (*Report, error) {
+	m, err := NewModel(ctx, guard.Update{Network: net, Tables: tables}, properties, PreserveNone)
+	if err != nil {
+		return nil, err
+	}
+	return &m.Report, nil
+}
+
+// Model is every way that packets can go while an update is made. It is how
+// package synth uses the checker: only this module can describe an update to
+// it, so neither it nor Part is part of the library's stable interface.
+type Model struct {
+	Report           // of the tables after the update
+	Exempt []Finding // promises that the tables before it already break
+	Held   []Finding // harm that comes of dead links and absent switches
+	Hops   int       // the longest trace before or after
+
+	builder  *graph.Builder
+	promises *promises
+	preserve Preserve
+	logics   []*logic // by worker
+	classes  []*class
+}
+
+// NewModel sorts packets into classes and checks the tables before and after an update.
+func NewModel(ctx context.Context, u guard.Update, properties []Property, preserve Preserve) (*Model, error) {
+	m, err := prepare(graph.Spec{Update: u}, properties)
+	if err != nil {
+		return nil, err
+	}
+	switch m.preserve = preserve; preserve {
+	case "":
+		m.preserve = PreserveOutcomes
+	case PreserveOutcomes, PreservePaths, PreserveNone:
+	default:
+		return nil, fmt.Errorf("preserve is %q; use outcomes, paths or none", preserve)
+	}
+	judges, found := make([]*judge, len(m.logics)), docket{}
+	for i := range judges {
+		judges[i] = newJudge(m, m.logics[i])
+	}
+	err = graph.Each(ctx, m.builder, func(worker int, g *graph.Graph) judgement { return judges[worker].look(g) }, func(j judgement) {
+		m.Classes, m.States, m.Hops = m.Classes+1, m.States+j.states, max(m.Hops, j.hops)
+		if found.add(m.promises, j); j.class != nil {
+			m.classes = append(m.classes, j.class)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	lists := found.findings()
+	m.Violations, m.Exempt, m.NotCovered, m.Held = lists[violated], lists[exempt], lists[notCovered], lists[held]
+	m.Assumptions = assumptions(m.builder.Features)
+	for _, lits := range u.Forbid {
+		m.classes = append(m.classes, forbidden(lits))
+	}
+	return m, nil
+}
+
+func prepare(spec graph.Spec, properties []Property) (*Model, error) {
+	if err := oneEach(spec.Network, spec.Tables); err != nil {
+		return nil, err
+	}
+	spec.Wiring = graph.NewWiring(spec.Network, spec.Down)
+	p, mistakes := compile(spec.Wiring, properties)
+	var errs []error
+	for _, e := range mistakes {
+		errs = append(errs, e)
+	}
+	if errs != nil {
+		return nil, errors.Join(errs...)
+	}
+	spec.Selectors, spec.Tests = p.selectors, p.tests
+	m := &Model{builder: graph.NewBuilder(spec), promises: p}
+	for range m.builder.Workers {
+		m.logics = append(m.logics, newLogic(p))
+	}
+	return m, nil
+}
+
+func oneEach(net *topology.Network, tables []flow.Table) error {
+	if len(tables) != len(net.Switches) {
+		return fmt.Errorf("there are %d tables for %d switches; give one for each switch", len(tables), len(net.Switches))
+	}
+	return nil
+}
+
+// forbidden dresses a state that a switch must not be in as a packet that would
+// overflow there, so that it needs no treatment of its own.
+func forbidden(lits []guard.Lit) *class {
+	return &class{senders: []sender{{host: -1}}, Graph: &graph.Graph{
+		Graph: guard.Graph{First: []int32{0, 2, 2, 2}, Edges: []guard.Edge{{To: 1, Hi: int32(len(lits))}, {To: 2}}, Lits: lits},
+		Nodes: []graph.Node{{Site: graph.Dropped}, {Site: graph.Overflow}, {Site: graph.Dropped}},
+	}}
+}
+
+func assumptions(f graph.Features) (list []string) {
+	add := func(used bool, text string) {
+		if used {
+			list = append(list, text)
+		}
+	}
+	add(f.Normal, "NORMAL is taken to flood: a switch may send such a packet to any of its other ports")
+	add(f.TTL, "TTLs are large enough that no packet expires")
+	add(f.Timeouts, "a flow with a timeout may be gone at any moment, so every promise is checked with it and without it")
+	add(f.Failover, "no link fails or comes back during the update, so fast-failover groups keep their bucket")
+	return list
+}
+
+// Workers is how many goroutines may work on the model's parts.
+func (m *Model) Workers() int { return len(m.logics) }
+
+// Meets calls met, concurrently, for each switch that some traffic reaches in
+// other tables, with nil, and for each flow there that it matches.
+func (m *Model) Meets(ctx context.Context, tables []flow.Table, traffic []guard.Traffic, met func(sw int, f *flow.Flow)) error {
+	u := guard.Update{Network: m.builder.Network, Tables: tables, Down: m.builder.Down, Untagged: true}
+	b := graph.NewBuilder(graph.Spec{Update: u, Wiring: m.builder.Wiring, Only: traffic, Met: met})
+	return graph.Each(ctx, b, func(int, *graph.Graph) bool { return true }, func(bool) {})
+}

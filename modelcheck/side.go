@@ -1,0 +1,212 @@
+package modelcheck
+
+import (
+	"slices"
+
+	"github.com/cutover-sdn/cutover/modelcheck/internal/graph"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/ltl"
+)
+
+// traits are what some trace from a node does.
+type traits uint8
+
+const (
+	loops traits = 1 << iota
+	uncovered
+	hitsDeadLink
+	arrives    // ends anywhere but in a drop
+	meetsGuard // passes a lookup that depends on a change
+	entered
+	finished
+)
+
+type summary struct {
+	traits traits
+	hops   int32 // of the longest trace
+}
+
+// side evaluates a class with every change made, or with none.
+type side struct {
+	*logic
+	g     *graph.Graph
+	isNew bool
+
+	summaries []summary
+
+	// Labels are those of one task at a time.
+	labelled *ltl.Labeller
+	labels   []stamped
+	stamp    int32
+}
+
+type stamped struct {
+	stamp int32
+	label ltl.Label
+}
+
+func (s *side) reset(g *graph.Graph) {
+	s.g, s.labelled = g, nil
+	s.summaries = append(s.summaries[:0], make([]summary, g.Len())...)
+	if len(s.labels) < g.Len() {
+		s.labels = make([]stamped, 2*g.Len())
+	}
+}
+
+func endTraits(site graph.Site) traits {
+	switch site {
+	case graph.Dropped:
+		return 0
+	case graph.DeadLink:
+		return hitsDeadLink
+	case graph.NotCovered:
+		return uncovered
+	case graph.Overflow:
+		return loops
+	}
+	return arrives
+}
+
+// summary is complete unless a trace from the node loops.
+func (s *side) summary(n int32) summary {
+	switch known := s.summaries[n]; {
+	case known.traits&finished != 0:
+		return known
+	case known.traits&entered != 0:
+		return summary{traits: loops}
+	}
+	s.summaries[n].traits = entered
+	sum, out := summary{traits: finished}, s.g.Out(n)
+	if len(out) == 0 {
+		sum.traits |= endTraits(s.g.Nodes[n].Site)
+	}
+	for _, e := range out {
+		if e.Lo != e.Hi {
+			sum.traits |= meetsGuard
+		}
+		if s.g.OnSide(e, s.isNew) {
+			next := s.summary(e.To)
+			sum = summary{sum.traits | next.traits, max(sum.hops, next.hops+1)}
+		}
+	}
+	s.summaries[n] = sum
+	return sum
+}
+
+// satisfies reports whether every trace from a node, none of which loops, keeps a property.
+func (s *side) satisfies(n, property int32) bool {
+	if l := s.labeller(s.task(property)); l != s.labelled {
+		s.labelled, s.stamp = l, s.stamp+1
+	}
+	_, wrong := s.labelled.Wrong(s.label(n))
+	return !wrong
+}
+
+func (s *side) label(n int32) ltl.Label {
+	if s.labels[n].stamp == s.stamp {
+		return s.labels[n].label
+	}
+	label, out := ltl.Empty, s.g.Out(n)
+	for _, e := range out {
+		if s.g.OnSide(e, s.isNew) {
+			label = s.labelled.Union(label, s.label(e.To))
+		}
+	}
+	switch {
+	case len(out) > 0:
+		label = s.labelled.Before(s.letter(s.g, n), label)
+	case s.g.Nodes[n].Site == graph.NotCovered:
+		label = ltl.Doom
+	default:
+		label = s.labelled.End(s.letter(s.g, n))
+	}
+	s.labels[n] = stamped{s.stamp, label}
+	return label
+}
+
+// follow returns the turns of a trace that takes, at each node, the first edge that it likes.
+func (s *side) follow(n int32, likes func(from, to int32) bool) (turns []int32) {
+	for seen := map[int32]bool{}; !seen[n]; {
+		seen[n] = true
+		turn := -1
+		for i, e := range s.g.Out(n) {
+			if turn < 0 && s.g.OnSide(e, s.isNew) && likes(n, e.To) {
+				turn = i
+			}
+		}
+		if turn < 0 {
+			break
+		}
+		turns, n = append(turns, int32(turn)), s.g.Out(n)[turn].To
+	}
+	return turns
+}
+
+// traceWith returns a trace that has a trait.
+func (s *side) traceWith(n int32, t traits) []int32 {
+	return s.follow(n, func(_, to int32) bool { return s.summaries[to].traits&t != 0 })
+}
+
+// traceAgainst returns a trace that breaks a property.
+func (s *side) traceAgainst(n, property int32) []int32 {
+	s.satisfies(n, property)
+	want, _ := s.labelled.Wrong(s.label(n))
+	return s.follow(n, func(from, to int32) bool {
+		members := s.labelled.Members(s.label(to))
+		i := slices.IndexFunc(members, func(v ltl.Valuation) bool { return s.labelled.Step(s.letter(s.g, from), v) == want })
+		if i >= 0 {
+			want = members[i]
+		}
+		return i >= 0
+	})
+}
+
+// outcomes numbers the sets of ends that nodes reach before or after an update.
+// A set of one end has that node's number, which spares most of the work.
+type outcomes struct {
+	g      *graph.Graph
+	sets   sets[int32]
+	known  [2][]int32 // by side and node: the set, plus one
+	unions map[[2]int32]int32
+}
+
+func newOutcomes(g *graph.Graph) *outcomes {
+	return &outcomes{g: g, known: [2][]int32{make([]int32, g.Len()), make([]int32, g.Len())}, unions: map[[2]int32]int32{}}
+}
+
+// of returns the ends of the traces from a node, none of which may loop.
+func (o *outcomes) of(n int32) int32 { return o.union(o.onSide(n, 0), o.onSide(n, 1)) }
+
+func (o *outcomes) onSide(n int32, side int) int32 {
+	if o.known[side][n] == 0 {
+		set := int32(-1)
+		for _, e := range o.g.Out(n) {
+			if o.g.OnSide(e, side == 1) {
+				set = o.union(set, o.onSide(e.To, side))
+			}
+		}
+		if set < 0 {
+			set = n
+		}
+		o.known[side][n] = set + 1
+	}
+	return o.known[side][n] - 1
+}
+
+func (o *outcomes) union(a, b int32) int32 {
+	if a < 0 || a == b {
+		return b
+	}
+	set, ok := o.unions[[2]int32{a, b}]
+	if !ok {
+		set = int32(o.g.Len()) + o.sets.intern(slices.Concat(o.members(a), o.members(b)))
+		o.unions[[2]int32{a, b}] = set
+	}
+	return set
+}
+
+func (o *outcomes) members(set int32) []int32 {
+	if int(set) < o.g.Len() {
+		return []int32{set}
+	}
+	return o.sets.members[int(set)-o.g.Len()]
+}
