@@ -27,14 +27,19 @@ async function call(path, body) {
 const messageOf = (/** @type {unknown} */ error) => (error instanceof Error ? error.message : String(error));
 const sleep = (/** @type {number} */ ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
+/** A standby knows its connections and nothing else. */
+const hasJournal = (/** @type {Api.Status} */ status) => status.ready && status.leadership.leader;
+
 /** Polls until the controller wants a token. */
 export async function watch() {
   let after = 0;
   while (!state.needsToken) {
     let pause = RETRY_MS;
     try {
-      /** @type {[Api.Status, Api.History]} */
-      const [status, history] = [await call(`v1/status?after=${after}`), await call("v1/updates?limit=200")];
+      /** @type {Api.Status} */
+      const status = await call(`v1/status?after=${after}`);
+      /** @type {Api.History} */
+      const history = hasJournal(status) ? await call("v1/updates?limit=200") : { updates: [] };
       after = status.revision;
       set({ status, history: history.updates, offline: "" });
       pause = 100 + status.links.length / 10; // a large status is costly to read
@@ -92,7 +97,7 @@ const loadTable = loader((/** @type {Api.Table} */ table) => set({ table }));
 export function sync() {
   const { status, history, pinned, report, view, chosen } = state;
   if (!status) return;
-  const id = pinned || (status.active[0] ?? history[0])?.id;
+  const id = hasJournal(status) ? pinned || (status.active[0] ?? history[0])?.id : undefined;
   const path = id ? `v1/updates/${encodeURIComponent(id)}` : "";
   loadReport(path && `${path}?plan=false`, status.revision);
 
@@ -101,7 +106,7 @@ export function sync() {
   if (view && (!current?.result || current.plan_id !== view.plan_id)) showView(undefined);
   loadView(current?.result ? `${path}/view` : "", `${current?.plan_id} ${current?.result}`);
 
-  const known = chosen && status.switches.some((s) => s.name === chosen && s.state !== "absent");
+  const known = chosen && hasJournal(status) && status.switches.some((s) => s.name === chosen && s.state !== "absent");
   const query = new URLSearchParams({ filter: state.flowFilter, limit: String(state.limits.get("flows") ?? FLOW_PAGE) });
   loadTable(known ? `v1/switches/${encodeURIComponent(chosen)}/flows?${query}` : "", status.revision);
 }

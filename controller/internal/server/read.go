@@ -3,7 +3,6 @@ package server
 import (
 	"context"
 	_ "embed"
-	"fmt"
 	"net/http"
 	"strconv"
 	"strings"
@@ -68,8 +67,7 @@ func (s *Server) status(w http.ResponseWriter, r *http.Request) error {
 		status.Applied = &withoutPlans(*status.Applied)[0]
 	}
 	status.Active = withoutPlans(status.Active...)
-	status.Switches, status.Links, status.Hosts = list(status.Switches), list(status.Links), list(status.Hosts)
-	status.Drift, status.Alerts = list(status.Drift), list(status.Alerts)
+	status.Network, status.Drift, status.Alerts = withLists(status.Network), list(status.Drift), list(status.Alerts)
 	return sendJSON(w, status)
 }
 
@@ -79,6 +77,10 @@ func list[T any](items []T) []T {
 		return []T{}
 	}
 	return items
+}
+
+func withLists(net api.Network) api.Network {
+	return api.Network{Switches: list(net.Switches), Links: list(net.Links), Hosts: list(net.Hosts)}
 }
 
 func withoutPlans(reports ...api.Report) []api.Report {
@@ -118,15 +120,15 @@ func (s *Server) table(w http.ResponseWriter, r *http.Request) error {
 	}
 	filter := r.URL.Query().Get("filter")
 	for i := range table.Flows {
-		if filter != "" && !strings.Contains(fmt.Sprint(&table.Flows[i]), filter) {
+		if filter != "" && !strings.Contains(table.Flows[i].String(), filter) {
 			continue
 		}
 		if out.Total++; out.Total > offset && len(out.Flows) < limit {
-			out.Flows = append(out.Flows, fmt.Sprint(&table.Flows[i]))
+			out.Flows = append(out.Flows, table.Flows[i].String())
 		}
 	}
 	for i := range table.Groups {
-		if text := fmt.Sprint(&table.Groups[i]); strings.Contains(text, filter) {
+		if text := table.Groups[i].String(); strings.Contains(text, filter) {
 			out.Groups = append(out.Groups, text)
 		}
 	}

@@ -101,7 +101,7 @@ func (s *Server) viewOf(ctx context.Context, id string) (*view.View, error) {
 		if err != nil {
 			return nil, err
 		}
-		v = view.Bare(report.Name, status.Network, report.Plan)
+		v = view.Bare(report.Name, withLists(status.Network), report.Plan)
 	}
 	if ctx.Err() != nil { // what was cut short must not be kept
 		return nil, ctx.Err()

@@ -1,0 +1,319 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/internal/terminal"
+	"github.com/cutover-sdn/cutover/synth"
+)
+
+const outcomeHelp = `Exit status: 0 applied; 1 bad input, declined, superseded or failed; 2 no safe plan;
+3 the planner or --wait ran out of time. Ctrl-C stops the command, not the update.`
+
+// reconnectFor lets a command outlive a restart of the controller.
+const reconnectFor = 30 * time.Second
+
+var errDeclined = errors.New("not approved, so nothing was changed")
+
+// operator is the dialogue of the commands that change the network: show a
+// plan, ask, follow the update, and exit with its outcome.
+type operator struct {
+	remote
+	asJSON      *bool
+	all         *bool
+	yes, dryRun bool
+	wait        time.Duration
+
+	client   *api.Client
+	stdout   io.Writer
+	text     io.Writer         // for plans and outcomes: standard error with --json
+	out      *terminal.Printer // on text
+	progress *terminal.Printer
+	answers  *bufio.Reader
+	echo     bool // the answers are not typed, so no terminal ends their line
+
+	following string    // the update's id
+	lastEvent api.Event // the newest that was printed
+}
+
+func (o *operator) addFlags(cmd *cobra.Command) {
+	o.remote.addFlags(cmd)
+	o.asJSON = jsonFlag(cmd)
+	cmd.Flags().DurationVar(&o.wait, "wait", 0, "give up waiting after this long, and leave the update to go on (default: no limit)")
+}
+
+func (o *operator) addProposalFlags(cmd *cobra.Command) {
+	o.addFlags(cmd)
+	o.all = allFlag(cmd)
+	cmd.Flags().BoolVarP(&o.yes, "yes", "y", false, "do not ask")
+	cmd.Flags().BoolVar(&o.dryRun, "dry-run", false, "only show the plan")
+}
+
+func (o *operator) runE(run func(context.Context, []string) error) func(*cobra.Command, []string) error {
+	return o.remote.runE(func(cmd *cobra.Command, client *api.Client, args []string) error {
+		o.client, o.stdout, o.answers, o.echo = client, cmd.OutOrStdout(), bufio.NewReader(cmd.InOrStdin()), !terminal.Is(cmd.InOrStdin())
+		if o.text = o.stdout; *o.asJSON {
+			o.text = cmd.ErrOrStderr()
+		}
+		o.out, o.progress = newPrinter(o.text), newPrinter(cmd.ErrOrStderr())
+		ctx, stop := signalContext(cmd)
+		defer stop()
+		if o.wait > 0 {
+			ctx, stop = context.WithTimeout(ctx, o.wait)
+			defer stop()
+		}
+		err := run(ctx, args)
+		if _, answered := errors.AsType[exitStatus](err); err == nil || answered || ctx.Err() == nil {
+			return err
+		}
+		why, status := "Interrupted", exitError
+		if errors.Is(ctx.Err(), context.DeadlineExceeded) {
+			why, status = "Out of time", exitUnknown
+		}
+		if o.following == "" {
+			o.progress.Printf("%s.\n", why)
+		} else {
+			o.progress.Printf("%s. Update %s is left as it is; \"cutover abort %s\" stops it.\n", why, o.following, o.following)
+		}
+		return status
+	})
+}
+
+// choose returns the id that was given, or else that of the first unfinished update that fits.
+func (o *operator) choose(ctx context.Context, args []string, fits func(*api.Report) bool, otherwise string) (string, error) {
+	if len(args) == 1 {
+		return args[0], nil
+	}
+	status, err := o.client.Status(ctx)
+	if err != nil {
+		return "", err
+	}
+	for i := range status.Active {
+		if fits(&status.Active[i]) {
+			return status.Active[i].ID, nil
+		}
+	}
+	return "", errors.New(otherwise)
+}
+
+// propose plans an update in a dry run, and submits it once that is approved.
+func (o *operator) propose(ctx context.Context, send func(api.Conditions) (*api.Report, error)) error {
+	status, err := o.client.Status(ctx)
+	if err != nil {
+		return err
+	}
+	for i := range status.Active {
+		if u := &status.Active[i]; u.State == api.Running {
+			o.progress.Printf("Update %s (%s) is running; planning starts when it ends.\n", u.ID, u.Name)
+		} else {
+			o.progress.Printf("Update %s (%s) is %s; this one would replace it.\n", u.ID, u.Name, stateOf(u))
+		}
+	}
+	draft, err := send(api.Conditions{DryRun: true})
+	if err != nil {
+		return err
+	}
+	if err := o.show(draft); err != nil {
+		return err
+	}
+	if o.dryRun || draft.State.Final() {
+		if *o.asJSON {
+			err = printJSON(o.stdout, draft)
+		}
+		return cmp.Or(err, outcomeOf(draft))
+	}
+
+	conditions, question := api.Conditions{PlanID: draft.PlanID}, "Run this plan?"
+	if draft.WaitingFor != api.ForApproval {
+		conditions, question = api.Conditions{Hold: true}, "Submit it and wait? Its plan is shown before it runs."
+	} else if draft.Rounds == 0 {
+		question = "Make it the target in force?"
+	}
+	if err := o.confirm(ctx, question); err != nil {
+		return err
+	}
+	update, err := send(conditions)
+	if err != nil {
+		return err
+	}
+	return o.follow(ctx, update.ID, func(u *api.Report) error {
+		err := o.confirm(ctx, "Run this plan?")
+		if !errors.Is(err, errDeclined) {
+			return err
+		}
+		if !u.Started.IsZero() {
+			return fmt.Errorf(`not approved, so update %s waits half way, which is safe ("cutover approve" goes on; "cutover rollback" goes back)`, u.ID)
+		}
+		if _, err := o.client.Abort(ctx, u.ID); err != nil {
+			return err
+		}
+		return err
+	})
+}
+
+func (o *operator) show(u *api.Report) error {
+	if u.Plan == nil {
+		o.out.Printf("%s\n", terminal.Bold("No plan for "+u.Name+":"))
+		printReasons(o.out, u)
+		return o.out.Err()
+	}
+	title := "From the live tables to " + u.Name
+	if u.Plan.Result == synth.Planned {
+		title += " (plan " + u.PlanID + ")"
+	}
+	o.out.Printf("%s\n\n", terminal.Bold(title))
+	err := printPlan(o.text, u.Plan, nil, *o.all)
+	o.out.Printf("\n")
+	return cmp.Or(err, o.out.Err())
+}
+
+// confirm returns nil for yes.
+func (o *operator) confirm(ctx context.Context, question string) error {
+	if o.yes {
+		return nil
+	}
+	o.progress.Printf("%s [y/N] ", question)
+	typed := make(chan string, 1)
+	go func() { // a read cannot be interrupted
+		line, _ := o.answers.ReadString('\n')
+		typed <- line
+	}()
+	var line string
+	select {
+	case line = <-typed:
+	case <-ctx.Done():
+	}
+	if o.echo || !strings.HasSuffix(line, "\n") {
+		o.progress.Printf("%s\n", strings.TrimSpace(line))
+	}
+	switch answer := strings.ToLower(strings.TrimSpace(line)); {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case line == "":
+		return fmt.Errorf("%w (there is no input to answer from; --yes does not ask)", errDeclined)
+	case answer == "y" || answer == "yes":
+		return nil
+	}
+	return errDeclined
+}
+
+// follow takes an update to its end. Each plan that needs approval is shown,
+// and approved if decide returns nil.
+func (o *operator) follow(ctx context.Context, id string, decide func(*api.Report) error) error {
+	needsUs := func(u *api.Report) bool { return u.State.Final() || u.WaitingFor == api.ForApproval }
+	for {
+		update, err := o.watch(ctx, id, needsUs)
+		if err != nil {
+			return err
+		}
+		if update.State.Final() {
+			return o.finish(ctx, update)
+		}
+		if update, err = o.client.Explain(ctx, id); err != nil {
+			return err
+		}
+		if update.WaitingFor != api.ForApproval {
+			continue
+		}
+		if err := o.show(update); err != nil {
+			return err
+		}
+		if err := decide(update); err != nil {
+			return err
+		}
+		// A conflict means that the update has moved on since it was shown.
+		if _, err := o.client.Approve(ctx, id, update.PlanID); err != nil && statusOf(err) != http.StatusConflict {
+			return err
+		}
+	}
+}
+
+func (o *operator) finish(ctx context.Context, update *api.Report) error {
+	if refused := update.Result != "" && update.Result != synth.Planned; refused || *o.asJSON {
+		if whole, err := o.client.Update(ctx, update.ID); err == nil { // the outcome is known even without it
+			update = whole
+		}
+		if refused && update.Plan != nil && update.Plan.Result != synth.Planned {
+			if err := o.show(update); err != nil {
+				return err
+			}
+		}
+	}
+	return cmp.Or(o.conclude(update), outcomeOf(update))
+}
+
+func (o *operator) conclude(update *api.Report) error {
+	if *o.asJSON {
+		return printJSON(o.stdout, update)
+	}
+	printOutcome(o.out, update)
+	return o.out.Err()
+}
+
+// watch prints an update's log as it grows, until done says to stop.
+func (o *operator) watch(ctx context.Context, id string, done func(*api.Report) bool) (*api.Report, error) {
+	o.following = id
+	var revision uint64
+	var lostAt time.Time
+	for {
+		update, next, err := o.client.Watch(ctx, id, revision)
+		if err == nil {
+			revision, lostAt = next, time.Time{}
+			o.printEvents(update)
+			if done(update) {
+				return update, nil
+			}
+			continue
+		}
+		if status := statusOf(err); ctx.Err() != nil || status != 0 && status < http.StatusInternalServerError || revision == 0 && status == 0 {
+			return nil, err
+		}
+		if lostAt.IsZero() {
+			lostAt = time.Now()
+			o.progress.Printf("%s; trying again\n", terminal.Yellow(err.Error()))
+		} else if time.Since(lostAt) > reconnectFor {
+			return nil, fmt.Errorf(`the outcome of update %s is not known ("cutover history %s" will tell): %w`, id, id, err)
+		}
+		select {
+		case <-time.After(250 * time.Millisecond):
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (o *operator) printEvents(u *api.Report) {
+	// A long log loses its middle, so a count would not do as a bookmark.
+	seen := slices.IndexFunc(u.Events, func(e api.Event) bool { return e.Time.Equal(o.lastEvent.Time) && e.Text == o.lastEvent.Text })
+	for _, event := range u.Events[seen+1:] {
+		if !event.Time.Before(o.lastEvent.Time) {
+			printEvent(o.progress, event)
+		}
+	}
+	o.skipEvents(u)
+}
+
+func (o *operator) skipEvents(u *api.Report) {
+	if n := len(u.Events); n > 0 {
+		o.lastEvent = u.Events[n-1]
+	}
+}
+
+// statusOf is the HTTP status of a refusal, or 0 for any other error.
+func statusOf(err error) int {
+	if refusal, ok := errors.AsType[*api.Error](err); ok {
+		return refusal.Status
+	}
+	return 0
+}

@@ -1,0 +1,104 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/internal/terminal"
+	"github.com/cutover-sdn/cutover/synth"
+)
+
+func localTime(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.Local().Format(time.DateTime)
+}
+
+// stateOf says in a few words where an update stands.
+func stateOf(u *api.Report) string {
+	switch {
+	case u.State == api.Running && u.Round > 0:
+		return fmt.Sprintf("running round %d of %d", u.Round, u.Rounds)
+	case u.WaitingFor == api.ForPlan:
+		return "planning"
+	case u.WaitingFor == api.ForTurn:
+		return "waiting for its turn"
+	case u.State == api.Waiting:
+		return "waiting for " + string(u.WaitingFor)
+	case u.Aborted && u.State != api.Applied:
+		return "aborted"
+	}
+	return string(u.State)
+}
+
+// outcomeOf is the exit status for an update that has ended, or for a dry run.
+func outcomeOf(u *api.Report) error {
+	switch {
+	case u.State == api.Applied, u.WaitingFor == api.ForApproval:
+		return nil
+	case u.State == api.Waiting && u.Result == "": // for switches that were never seen
+		return exitUnknown
+	case u.State == api.Failed, u.State == api.Superseded, u.Aborted, u.Result == "", u.Result == synth.Planned:
+		return exitError
+	}
+	return resultStatus(u.Result)
+}
+
+// printOutcome says how an update ended, or where it stands.
+func printOutcome(out *terminal.Printer, u *api.Report) {
+	title := fmt.Sprintf("Update %s (%s): %s", u.ID, u.Name, stateOf(u))
+	switch {
+	case u.State == api.Applied && u.Started.IsZero():
+		out.Printf("%s; the switches already held it.\n", terminal.Green(title))
+	case u.State == api.Applied:
+		out.Printf("%s in %v.\n", terminal.Green(title), u.Finished.Sub(u.Started).Round(time.Millisecond))
+	case u.State.Final():
+		out.Printf("%s.\n", terminal.Red(title))
+	default:
+		out.Printf("%s.\n", terminal.Yellow(title))
+	}
+	printReasons(out, u)
+}
+
+// printReasons leaves out what the update's plan says better.
+func printReasons(out *terminal.Printer, u *api.Report) {
+	lines := u.Errors
+	if len(lines) == 0 && u.Reason != "" && u.WaitingFor != api.ForApproval && (u.Plan == nil || u.Plan.Result == synth.Planned || u.Aborted) {
+		lines = []string{u.Reason}
+	}
+	for _, text := range lines {
+		for line := range strings.SplitSeq(text, "\n") {
+			out.Printf("  %s\n", line)
+		}
+	}
+}
+
+func printEvent(out *terminal.Printer, e api.Event) {
+	out.Printf("%s  %s\n", terminal.Dim(e.Time.Local().Format("15:04:05.000")), e.Text)
+}
+
+// printColumns aligns rows under the first, which is their heading.
+func printColumns(out *terminal.Printer, rows [][]string) {
+	widths := make([]int, len(rows[0]))
+	for _, row := range rows {
+		for i := range row {
+			row[i] = terminal.Clean(row[i])
+			widths[i] = max(widths[i], utf8.RuneCountInString(row[i]))
+		}
+	}
+	for n, row := range rows {
+		for i := range row {
+			row[i] = terminal.Pad(row[i], widths[i])
+		}
+		line := strings.TrimRight(strings.Join(row, "  "), " ")
+		if n == 0 {
+			out.Printf("%s\n", terminal.Bold(line))
+		} else {
+			out.Printf("%s\n", line)
+		}
+	}
+}
