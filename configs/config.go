@@ -1,0 +1,140 @@
+// Package configs reads and writes Cutover's configuration: one TOML format
+// for a network, its flow tables, the properties that must hold, and how to
+// update it.
+//
+// Loading checks all that can be checked without following a packet, and
+// reports every mistake at once, each with its file and line. A Config that
+// loads is ready for the model checker and the planner.
+package configs
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/synth"
+	"github.com/cutover-sdn/cutover/topology"
+)
+
+// formatVersion is the version of the format that this release reads and writes.
+const formatVersion = 1
+
+// Config is a configuration with its includes merged in.
+type Config struct {
+	Network    *topology.Network
+	Tables     []flow.Table // one for each switch; nil if there is no [flows], as in a file that others include
+	Properties []modelcheck.Property
+	Update     Update
+
+	Warnings []Diagnostic
+	Files    []string // all that were read, the configuration's own first
+}
+
+// Update says how to move a network to a configuration.
+type Update struct {
+	Preserve modelcheck.Preserve
+	Settle   time.Duration // from a confirmed commit until it is in force
+	HopDelay time.Duration // the longest that one hop takes
+	TagVLAN  uint16        // a free VLAN for two-phase updates; 0 for none
+	Method   synth.Method
+	Timeout  time.Duration // for planning
+}
+
+// DefaultUpdate returns the settings of a configuration that gives none.
+func DefaultUpdate() Update {
+	return Update{
+		Preserve: modelcheck.PreserveOutcomes, Method: synth.Auto,
+		Settle: time.Second, HopDelay: 10 * time.Millisecond, Timeout: time.Minute,
+	}
+}
+
+// Load reads a configuration and the files that it names. Any error is an *Error.
+func Load(path string) (*Config, error) {
+	l := newLoader(true)
+	l.file(path, nil)
+	return l.finish()
+}
+
+// Parse reads a configuration from memory; name is for messages. It opens no
+// file and refuses one that names any, so data may come from anyone. Any
+// error is an *Error.
+func Parse(name string, data []byte) (*Config, error) {
+	l := newLoader(false)
+	if len(data) > maxBytes {
+		l.errorAt(name, 0, "%s", tooLarge)
+	} else if text, ok := l.decode(name, string(data)); ok {
+		l.document(name, text)
+	}
+	return l.finish()
+}
+
+// Problem returns the problem of reaching c from the given tables, one for each of c's switches.
+func (c *Config) Problem(from []flow.Table) *synth.Problem {
+	return &synth.Problem{
+		Network: c.Network, From: from, To: c.Tables, Properties: c.Properties,
+		Preserve: c.Update.Preserve, TagVLAN: c.Update.TagVLAN, Settle: c.Update.Settle, HopDelay: c.Update.HopDelay,
+	}
+}
+
+// TablesFor returns c's tables in the order of a target's switches, which are
+// matched by dpid. A switch that c lacks starts empty. It is an error if the
+// target lacks a switch that holds flows, or cables a port differently.
+func (c *Config) TablesFor(target *topology.Network) ([]flow.Table, error) {
+	if c.Tables == nil {
+		return nil, errors.New(`the configuration to start from has no [flows]; list every switch there, with "" for an empty table`)
+	}
+	byDPID := make(map[uint64]int, len(target.Switches))
+	for i, s := range target.Switches {
+		byDPID[s.DPID] = i
+	}
+	tables, moved := make([]flow.Table, len(target.Switches)), make([]int, len(c.Tables))
+	for i, s := range c.Network.Switches {
+		j, ok := byDPID[s.DPID]
+		switch {
+		case ok:
+			tables[j], moved[i] = c.Tables[i], j
+		case c.Tables[i].Equal(flow.Table{}):
+			moved[i] = -1
+		default:
+			return nil, fmt.Errorf(`switch %s holds flows, but the target has no switch with its dpid %#x; keep it in the target, with "" as its table to drain it`, s.Name, s.DPID)
+		}
+	}
+	return tables, sameCabling(c.Network, target, moved)
+}
+
+// sameCabling allows links and hosts to come and go, but no port to lead elsewhere.
+func sameCabling(from, to *topology.Network, moved []int) error {
+	move := func(p topology.Port) topology.Port { return topology.Port{Switch: moved[p.Switch], Number: p.Number} }
+	same := len(from.Links) <= len(to.Links) && len(from.Hosts) <= len(to.Hosts)
+	for i := 0; same && i < len(from.Links); i++ {
+		same = move(from.Links[i].A) == to.Links[i].A && move(from.Links[i].B) == to.Links[i].B
+	}
+	for i := 0; same && i < len(from.Hosts); i++ {
+		same = move(from.Hosts[i].At) == to.Hosts[i].At
+	}
+	if same {
+		return nil
+	}
+	peers := make(map[topology.Port]topology.Port) // a host's port is its own peer
+	for _, l := range to.Links {
+		peers[l.A], peers[l.B] = l.B, l.A
+	}
+	for _, h := range to.Hosts {
+		peers[h.At] = h.At
+	}
+	var ends [][2]topology.Port
+	for _, l := range from.Links {
+		ends = append(ends, [2]topology.Port{l.A, l.B}, [2]topology.Port{l.B, l.A})
+	}
+	for _, h := range from.Hosts {
+		ends = append(ends, [2]topology.Port{h.At, h.At})
+	}
+	for _, e := range ends {
+		if peer, used := peers[move(e[0])]; used && peer != move(e[1]) {
+			return fmt.Errorf("port %s is cabled differently in the two configurations; a plan changes flows, not cables, so give both the same links and hosts there", from.PortName(e[0]))
+		}
+	}
+	return nil
+}
