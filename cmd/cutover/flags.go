@@ -9,6 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/cutover-sdn/cutover/internal/suggest"
 )
 
 // flagsFromEnvironment fills each flag that the command line left out from its
@@ -32,6 +34,17 @@ func flagsFromEnvironment(cmd *cobra.Command) error {
 // usageError adds the way out to a mistake on the command line.
 func usageError(cmd *cobra.Command, err error) error {
 	return fmt.Errorf("%w\nusage: %s\nRun \"%s --help\" for examples", err, cmd.UseLine(), cmd.CommandPath())
+}
+
+// flagError suggests the flag that was meant.
+func flagError(cmd *cobra.Command, err error) error {
+	var unknown *pflag.NotExistError
+	if errors.As(err, &unknown) {
+		var known []string
+		cmd.Flags().VisitAll(func(f *pflag.Flag) { known = append(known, "--"+f.Name) })
+		err = fmt.Errorf("%w%s", err, suggest.Hint("--"+unknown.GetSpecifiedName(), known))
+	}
+	return usageError(cmd, err)
 }
 
 // namedArgs demands exactly these arguments, and names the first that is missing.

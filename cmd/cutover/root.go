@@ -20,9 +20,12 @@ Exit status: 0 yes; 1 bad input or an error; 2 no; 3 unknown (out of time).`,
 		SilenceUsage:      true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return flagsFromEnvironment(cmd) },
 	}
-	root.SetFlagErrorFunc(usageError)
+	root.SetFlagErrorFunc(flagError)
 
 	addGroup(root, "offline", "Work on files:", []*cobra.Command{
+		newCheckCommand(),
+		newTraceCommand(),
+		newDiffCommand(),
 		// offline
 	})
 	addGroup(root, "live", "Run a network:", []*cobra.Command{

@@ -109,11 +109,11 @@ func Edits(table flow.Table, change *flow.Change) []Edit {
 	return edits
 }
 
-func text[T flow.Flow | flow.Group](v *T) string {
+func text[T fmt.Stringer](v *T) string {
 	if v == nil {
 		return ""
 	}
-	return fmt.Sprint(*v)
+	return (*v).String()
 }
 
 // Edits prints what one switch does, beside its name.

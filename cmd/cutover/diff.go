@@ -1,0 +1,118 @@
+package main
+
+import (
+	"math"
+	"unicode/utf8"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cutover-sdn/cutover/internal/show"
+	"github.com/cutover-sdn/cutover/internal/terminal"
+	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/openflow/flow"
+)
+
+// difference is what diff prints, as JSON or as text.
+type difference struct {
+	Version      int                `json:"version"`
+	FlowChanges  int                `json:"flow_changes"`
+	Switches     []switchEdits      `json:"switches"`
+	Traffic      []modelcheck.Shift `json:"traffic"`
+	TrafficTotal int                `json:"traffic_total"` // listed or not
+}
+
+type switchEdits struct {
+	Switch  string      `json:"switch"`
+	Changes []show.Edit `json:"changes"`
+}
+
+func newDiffCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "diff FROM TO",
+		Short: "Show the flows that change, and the traffic that moves",
+		Long: `Diff lists the flows and groups that are added (+), changed (~) and deleted (-),
+and then the packets that end differently or take another path. Two spellings
+of one flow are no change. It exits with 0 whether or not the files differ.`,
+		Example:           `  cutover diff configs/examples/red.toml configs/examples/green.toml`,
+		Args:              namedArgs("FROM", "TO"),
+		ValidArgsFunction: completeFiles("toml", "toml"),
+	}
+	asJSON, all := jsonFlag(cmd), allFlag(cmd)
+	bounded := timeoutFlag(cmd, "give up after this long, with exit status 3")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		problem, _, err := loadProblem(cmd, args[0], args[1])
+		if err != nil {
+			return err
+		}
+		d := difference{Version: 1, Switches: []switchEdits{}}
+		for i, from := range problem.From {
+			if change := flow.Diff(from, problem.To[i]); change.Len() > 0 {
+				d.FlowChanges += change.Len()
+				d.Switches = append(d.Switches, switchEdits{problem.Network.Switches[i].Name, show.Edits(from, &change)})
+			}
+		}
+		most := 1000
+		if *all {
+			most = math.MaxInt
+		}
+		ctx, cancel := bounded(0)
+		defer cancel()
+		shifts, total, err := modelcheck.Diff(ctx, problem.Network, problem.From, problem.To, most)
+		if err != nil {
+			return outOfTime(err)
+		}
+		d.Traffic, d.TrafficTotal = append([]modelcheck.Shift{}, shifts...), total
+		if *asJSON {
+			return printJSON(cmd.OutOrStdout(), d)
+		}
+		return printReport(cmd.OutOrStdout(), *all, d.print)
+	}
+	return cmd
+}
+
+func (d *difference) print(out show.Report) {
+	if d.FlowChanges == 0 {
+		out.Printf("%s both files hold the same flows.\n", terminal.Green("No change:"))
+		return
+	}
+	out.Printf("%s\n", terminal.Bold(terminal.Count(d.FlowChanges, "flow change")+" on "+terminal.Count(len(d.Switches), "switch")+":"))
+	shown, width := d.Switches[:out.Limit(len(d.Switches), 20)], 0
+	for _, s := range shown {
+		width = max(width, utf8.RuneCountInString(s.Switch))
+	}
+	left := d.FlowChanges
+	for _, s := range shown {
+		edits := s.Changes[:out.Limit(len(s.Changes), max(4, 80/len(shown)))]
+		out.Edits(s.Switch, width, edits)
+		left -= len(edits)
+	}
+	out.More("  ", left)
+
+	if d.TrafficTotal == 0 {
+		out.Printf("\nNo packet changes its path or its fate.\n")
+	}
+	var fates, paths []modelcheck.Shift
+	for _, shift := range d.Traffic {
+		if shift.FateChanges {
+			fates = append(fates, shift)
+		} else {
+			paths = append(paths, shift)
+		}
+	}
+	printShifts(out, "Traffic that ends differently", fates)
+	printShifts(out, "Traffic that takes another path", paths)
+	if d.TrafficTotal > len(d.Traffic) {
+		out.Printf("\nThese are from the first %s of %s; --all lists them all.\n", terminal.Number(len(d.Traffic)), terminal.Number(d.TrafficTotal))
+	}
+}
+
+func printShifts(out show.Report, title string, shifts []modelcheck.Shift) {
+	out.Section(title, len(shifts), func(i int) {
+		for _, path := range shifts[i].Before {
+			out.Printf("  %s %v\n", terminal.Dim("before"), path)
+		}
+		for _, path := range shifts[i].After {
+			out.Printf("  %s  %v\n", terminal.Dim("after"), path)
+		}
+	})
+}
