@@ -2,6 +2,8 @@ package main
 
 import (
 	"math"
+	"slices"
+	"strings"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
@@ -91,28 +93,42 @@ func (d *difference) print(out show.Report) {
 	if d.TrafficTotal == 0 {
 		out.Printf("\nNo packet changes its path or its fate.\n")
 	}
-	var fates, paths []modelcheck.Shift
+	var fates, paths, dropped []modelcheck.Shift
 	for _, shift := range d.Traffic {
-		if shift.FateChanges {
+		switch {
+		case shift.FateChanges:
 			fates = append(fates, shift)
-		} else {
+		case slices.ContainsFunc(shift.After, func(p modelcheck.Path) bool { return p.Fate != modelcheck.Dropped }):
 			paths = append(paths, shift)
+		default:
+			dropped = append(dropped, shift)
 		}
 	}
 	printShifts(out, "Traffic that ends differently", fates)
 	printShifts(out, "Traffic that takes another path", paths)
+	if out.All {
+		printShifts(out, "Traffic that takes another path, and is dropped either way", dropped)
+	} else if len(dropped) > 0 {
+		out.Printf("\nOther traffic moves too, but is dropped either way; --all lists it.\n")
+	}
 	if d.TrafficTotal > len(d.Traffic) {
-		out.Printf("\nThese are from the first %s of %s; --all lists them all.\n", terminal.Number(len(d.Traffic)), terminal.Number(d.TrafficTotal))
+		out.Printf("\nThat covers %s of the %s kinds of packet that move; --all lists them all.\n",
+			terminal.Number(len(d.Traffic)), terminal.Number(d.TrafficTotal))
 	}
 }
 
 func printShifts(out show.Report, title string, shifts []modelcheck.Shift) {
 	out.Section(title, len(shifts), func(i int) {
-		for _, path := range shifts[i].Before {
-			out.Printf("  %s %v\n", terminal.Dim("before"), path)
+		first := slices.Concat(shifts[i].Before, shifts[i].After)[0]
+		packet := first.Packet + " from " + first.From
+		out.Printf("  %s\n", packet)
+		routes := func(label string, paths []modelcheck.Path) {
+			for _, path := range paths {
+				out.Printf("    %-6s  %s\n", terminal.Dim(label), strings.TrimPrefix(path.String(), packet+" > "))
+				label = ""
+			}
 		}
-		for _, path := range shifts[i].After {
-			out.Printf("  %s  %v\n", terminal.Dim("after"), path)
-		}
+		routes("before", shifts[i].Before)
+		routes("after", shifts[i].After)
 	})
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/cutover-sdn/cutover/internal/show"
 	"github.com/cutover-sdn/cutover/internal/terminal"
 	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
 )
 
@@ -56,6 +57,10 @@ It can also be the name of a host, for a ping to that host's addresses.`,
 		return printReport(cmd.OutOrStdout(), *all, func(out show.Report) {
 			out.Printf("%s sends %s\n", args[1], cmp.Or(packet.String(), "a packet of zeros"))
 			printTraces(out, paths)
+			_, byName := config.Network.HostIndex()[args[2]]
+			if byName && !packet.Get(flow.EthDst).Mask.IsZero() && len(paths) == 1 && paths[0].Fate == modelcheck.Dropped {
+				out.Printf("\nThis ping has %s's own MAC. To cross a router, write the packet out with the router's as dl_dst.\n", args[2])
+			}
 		})
 	}
 	return cmd

@@ -133,10 +133,12 @@ func (r Report) Edits(name string, width int, edits []Edit) {
 	}
 }
 
-// was leaves out a match that is the same before and after.
+// was leaves out what both have in front: a flow's match, or a group's id and type.
 func (e Edit) was() string {
-	match, actions, ok := strings.Cut(e.Before, "actions=")
-	if ok && strings.HasPrefix(e.After, match+"actions=") {
+	if head, buckets, ok := strings.Cut(e.Before, ",bucket="); ok && strings.HasPrefix(e.After, head+",") {
+		return "bucket=" + buckets
+	}
+	if head, actions, ok := strings.Cut(e.Before, "actions="); ok && strings.HasPrefix(e.After, head+"actions=") {
 		return actions
 	}
 	return e.Before
