@@ -30,11 +30,13 @@ Exit status: 0 yes; 1 bad input or an error; 2 no; 3 unknown (out of time).`,
 	})
 	addGroup(root, "live", "Run a network:", []*cobra.Command{
 		// live
+		newRunCommand(),
 		newStatusCommand(),
 		newApproveCommand(),
 		newAbortCommand(),
 		newHistoryCommand(),
 		newRollbackCommand(),
+		newExportCommand(),
 		newHealthCommand(),
 	})
 	addGroup(root, "lab", "Try and measure:", []*cobra.Command{

@@ -1,0 +1,94 @@
+package executor
+
+import (
+	"time"
+
+	"github.com/cutover-sdn/cutover/controller/api"
+)
+
+const (
+	// RepairName is the name of the updates that mend drift.
+	RepairName = "drift"
+	// Flows listed for each drifted switch.
+	maxDriftListed = 20
+	// A repair that fails waits twice as long each time, up to this.
+	maxRepairPause = 10 * time.Minute
+)
+
+// driftState compares the switches with the applied target. It starts afresh with each one.
+type driftState struct {
+	epoch    uint64               // of the machine, at the last comparison
+	compared map[uint64]uint64    // the version of each device then
+	found    map[uint64]api.Drift // by dpid
+
+	notBefore time.Time // for the next repair
+	pause     time.Duration
+	heldBy    string // the last reason told
+}
+
+// underWay reports whether the switches differ from the applied target on purpose.
+func (m *Machine) underWay() bool {
+	j := m.current
+	return j != nil && j.begun() && !j.yielding || m.active != nil && m.active.inRound()
+}
+
+func (m *Machine) watchDrift() {
+	s := &m.drift
+	if m.applied == nil || s.epoch == m.epoch || m.underWay() {
+		return
+	}
+	if s.epoch = m.epoch; s.compared == nil {
+		s.compared, s.found = map[uint64]uint64{}, map[uint64]api.Drift{}
+	}
+	for i, sw := range m.applied.Problem.Network.Switches {
+		d, want := m.device(sw.DPID), m.applied.Problem.To[i]
+		if !d.read || !d.known || s.compared[sw.DPID] == d.version {
+			continue
+		}
+		s.compared[sw.DPID] = d.version
+		if holds(d.table, want) {
+			delete(s.found, sw.DPID)
+			delete(m.touched, sw.DPID)
+			continue
+		}
+		drift, old := s.found[sw.DPID]
+		drift.Missing, drift.Extra, drift.Count = differences(d.table, want, maxDriftListed)
+		if !old {
+			drift.Switch, drift.Since = sw.Name, m.now
+			m.alert(Drifted, "switch %s differs from the applied target in %d flows or groups, such as %s",
+				sw.Name, drift.Count, firstDifference(d.table, want))
+		}
+		s.found[sw.DPID], m.touched[sw.DPID] = drift, true
+	}
+}
+
+// mend starts or wakes a repair while no target can run.
+func (m *Machine) mend() bool {
+	j := m.repair
+	switch {
+	case m.underWay():
+		return false
+	case j != nil && !j.begun() && len(m.drift.found) == 0:
+		m.finish(j, api.Superseded, "")
+		return true
+	case j != nil:
+		return m.wake(j)
+	case !m.policy.Mend || m.head.Parked || len(m.drift.found) == 0 || m.now.Before(m.drift.notBefore):
+		return false
+	}
+	m.repair = &job{target: m.applied}
+	m.repair.Report = api.Report{Version: api.Version, Name: RepairName, Source: api.FromDrift, Hash: m.applied.Hash, Received: m.now}
+	return true
+}
+
+func (m *Machine) repairEnded(j *job) {
+	s := &m.drift
+	m.repair, s.heldBy = nil, ""
+	switch j.State {
+	case api.Applied:
+		s.pause = 0
+	case api.Failed, api.Rejected:
+		s.pause = min(max(2*s.pause, m.policy.Patience), maxRepairPause)
+		s.notBefore = m.now.Add(s.pause)
+	}
+}

@@ -1,0 +1,132 @@
+package executor
+
+import (
+	"slices"
+	"time"
+
+	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/synth"
+)
+
+// Target is a loaded configuration. It never changes.
+type Target struct {
+	Hash    string
+	Problem synth.Problem // without From and what is known of the live network
+	Method  synth.Method
+	Timeout time.Duration // for planning; 0 for none
+}
+
+// DPIDs lists the switches, in the order of the network.
+func (t *Target) DPIDs() []uint64 {
+	dpids := make([]uint64, len(t.Problem.Network.Switches))
+	for i, s := range t.Problem.Network.Switches {
+		dpids[i] = s.DPID
+	}
+	return dpids
+}
+
+// Head is what the journal holds beside the updates.
+type Head struct {
+	Sequence uint64 `json:"sequence"`          // the newest update's id
+	Applied  string `json:"applied,omitempty"` // the update whose target is in force
+
+	// Switches that may not hold the applied target, as far as the controller
+	// is the cause. After a restart nothing is assumed of them.
+	Touched []uint64 `json:"touched,omitempty"`
+	// How long the packets of the plans run since the last clean finish can live.
+	Quiet time.Duration `json:"quiet_ns,omitempty"`
+
+	Between bool `json:"between,omitempty"` // an update began, and no target is in force since
+	Parked  bool `json:"parked,omitempty"`  // an operator stopped it there, so drift is not mended
+}
+
+// Record is what the journal holds of one update.
+type Record struct {
+	api.Report
+	Gated    bool   `json:"gated,omitempty"`    // it runs only a plan that was approved
+	Approved string `json:"approved,omitempty"` // the id of that plan
+	Back     bool   `json:"back,omitempty"`     // it has given up, and heads for the applied target
+	Cause    string `json:"cause,omitempty"`    // why it turned back
+	Attempts int    `json:"attempts,omitempty"` // failed rounds since it began, or turned back
+}
+
+// Restorable reports whether a rollback can ask for the update's target.
+func (r *Record) Restorable() bool { return r.State == api.Applied && r.Source != api.FromDrift }
+
+// Unfinished is an update that a journal holds in no final state.
+type Unfinished struct {
+	Record Record // with its plan, if it has one
+	Target *Target
+}
+
+type phase int
+
+const (
+	fresh      phase = iota // not active; it starts as soon as it may
+	held                    // not active, until the network changes
+	unapproved              // not active, until it is approved or the network changes
+	reading
+	planning
+	calming  // earlier changes settle and their packets drain
+	checking // the tables are read again before the first round
+	committing
+	settling
+	draining
+)
+
+// job is an unfinished update. A repair has no id until its first round.
+type job struct {
+	Record
+	target *Target
+	phase  phase
+
+	// The view of the network that the job last acted on. It is stale once a
+	// device's version or the dead links differ.
+	problem  *synth.Problem // nil while switches are missing
+	versions []uint64       // by switch; the job's own commits keep it current
+	epoch    uint64         // of the machine, when the view was last found good
+
+	survey    survey
+	readAt    time.Time // when the last survey ended
+	ticket    uint64    // of the Plan under way
+	until     time.Time // the end of calming, settling or draining
+	heldSince time.Time // zero unless it began and has been unable to go on
+	spoiled   int
+
+	rounds   []synth.Round  // of the plan; Round counts those begun
+	index    map[string]int // the plan's switches by name
+	awaited  map[uint64]int // switches whose commit is unanswered, with their index
+	roundAt  time.Time
+	failed   bool          // in this round
+	undo     []synth.Round // the rounds run towards the target, reversed
+	yielding bool          // held for so long that drift is mended meanwhile
+
+	listed, unsaved bool // see Machine.changed
+}
+
+func (j *job) begun() bool   { return !j.Started.IsZero() }
+func (j *job) inRound() bool { return j.phase >= committing }
+
+// goal is where the job is heading.
+func (m *Machine) goal(j *job) *Target {
+	if j.Back {
+		return m.applied
+	}
+	return j.target
+}
+
+func (j *job) snapshot() Record {
+	r := j.Record
+	r.Events, r.Failures = slices.Clone(r.Events), slices.Clone(r.Failures)
+	return r
+}
+
+// waitFor sets the state of a job that is between rounds. One that has begun
+// stays running while the controller itself is at work on it.
+func (m *Machine) waitFor(j *job, cause api.Cause, reason string) {
+	j.State, j.WaitingFor, j.Reason, j.Step, j.Missing = api.Waiting, cause, reason, "", nil
+	if j.begun() && cause == api.ForPlan {
+		j.State, j.WaitingFor, j.Step = api.Running, "", api.Reading
+	}
+	m.publish(j)
+}

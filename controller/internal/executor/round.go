@@ -1,0 +1,174 @@
+package executor
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/synth"
+)
+
+// run starts on a plan.
+func (m *Machine) run(j *job) {
+	if len(j.rounds) == 0 {
+		m.arrive(j)
+		return
+	}
+	if j.ID == "" {
+		m.number(j)
+	}
+	if !j.begun() {
+		j.Started = m.now
+	}
+	if j != m.repair && m.repair != nil {
+		m.supersede(m.repair, j)
+	}
+	m.head.Between, m.head.Quiet = true, max(m.head.Quiet, j.lifetime())
+	j.index, j.heldSince, j.yielding = j.problem.Network.SwitchIndex(), longAgo, false
+	m.note(j, Info, "running plan %s: %d flow changes in %d rounds", j.PlanID, j.FlowChanges, len(j.rounds))
+	m.startRound(j)
+}
+
+func (m *Machine) startRound(j *job) {
+	round := j.rounds[j.Round]
+	j.Round++
+	j.State, j.WaitingFor, j.Reason, j.Step = api.Running, "", "", api.Committing
+	j.phase, j.roundAt, j.failed, j.awaited, j.survey = committing, m.now, false, map[uint64]int{}, nil
+	undo := synth.Round{Then: synth.Wait}
+	var names []string
+	for _, u := range round.Updates {
+		i := j.index[u.Switch]
+		d := m.devices[j.problem.Network.Switches[i].DPID]
+		if d.session == 0 { // no verified plan changes an absent switch
+			m.fail(j, i, "", "it is not connected")
+			continue
+		}
+		m.out = append(m.out, Commit{DPID: d.dpid, Session: d.session, Change: u.Change, Current: d.table, OneByOne: d.noBundles})
+		d.expected, d.known = d.table.Apply(u.Change), false
+		m.touched[d.dpid], j.awaited[d.dpid] = true, i
+		names = append(names, u.Switch)
+		if j.Method == synth.TwoPhase {
+			undo.Updates = append(undo.Updates, synth.Update{Switch: u.Switch, Change: flow.Diff(d.expected, d.table)})
+		}
+	}
+	// The planner finds its own way back from any other method.
+	if !j.Back && undo.Updates != nil {
+		j.undo = slices.Insert(j.undo, 0, undo)
+	}
+	if len(names) > 8 {
+		names = []string{fmt.Sprintf("%d switches", len(names))}
+	}
+	m.note(j, Info, "round %d of %d: %s", j.Round, j.Rounds, strings.Join(names, ", "))
+	m.save(j)
+}
+
+func (m *Machine) committed(e Committed) {
+	j, d := m.active, m.devices[e.DPID]
+	if j == nil {
+		return
+	}
+	i, ok := j.awaited[e.DPID]
+	if !ok {
+		return
+	}
+	delete(j.awaited, e.DPID)
+	if e.Error != "" {
+		m.fail(j, i, e.Flow, e.Error)
+	} else {
+		current := j.versions[i] == d.version
+		d.table, d.known, d.promised = d.expected, true, true
+		if m.bump(d, "was updated"); current {
+			j.versions[i] = d.version
+		}
+	}
+	d.expected, d.stirred = flow.Table{}, m.now
+	j.survey = append(j.survey, m.ask(d))
+}
+
+// fail records a switch that did not do as it was told. The round still runs to its end.
+func (m *Machine) fail(j *job, i int, what, why string) {
+	const most = 100
+	name := j.problem.Network.Switches[i].Name
+	if j.failed = true; len(j.Failures) == most {
+		j.Failures = slices.Delete(j.Failures, 1, 2) // the first is often the cause
+	}
+	j.Failures = append(j.Failures, api.Failure{Switch: name, Round: j.Round, Flow: what, Error: why})
+	m.note(j, Warning, "round %d: %s", j.Round, describe(j.Failures[len(j.Failures)-1]))
+}
+
+func describe(f api.Failure) string {
+	if f.Flow == "" || strings.Contains(f.Error, f.Flow) {
+		return f.Switch + ": " + f.Error
+	}
+	return f.Switch + ": " + f.Error + ": " + f.Flow
+}
+
+// advanceRound takes a round through commit, settle and drain. The switches
+// are read back while they settle, so that a round which did not take is the last.
+func (m *Machine) advanceRound(j *job) bool {
+	switch {
+	case j.phase == committing:
+		if len(j.awaited) > 0 {
+			return false
+		}
+		j.phase, j.Step, j.until = settling, api.Settling, m.now.Add(j.problem.Settle)
+	case m.now.Before(j.until):
+		return false
+	case j.phase == settling && j.rounds[j.Round-1].Then == synth.Wait:
+		j.phase, j.Step, j.until = draining, api.Draining, j.until.Add(j.drain())
+	case j.survey.done():
+		m.endRound(j)
+	case j.Step == api.Reading:
+		return false
+	default:
+		j.Step = api.Reading
+	}
+	m.publish(j)
+	return true
+}
+
+func (m *Machine) endRound(j *job) {
+	j.phase = calming // no longer in a round
+	m.out = append(m.out, Note{Update: j.ID, Kind: RoundDone, Text: fmt.Sprintf("round %d ended", j.Round), Took: m.now.Sub(j.roundAt)})
+	why := m.stale(j)
+	switch {
+	case !j.failed && why == "" && j.Round == len(j.rounds):
+		m.arrive(j)
+	case j.Aborted:
+		m.aborted(j)
+	case j.failed:
+		m.retry(j)
+	case why != "":
+		m.replan(j, why)
+	case m.stopping:
+		m.note(j, Info, "the controller stops after round %d of %d, and goes on when it is started again", j.Round, j.Rounds)
+		m.deactivate(j, fresh)
+		m.save(j)
+	default:
+		m.startRound(j)
+	}
+}
+
+// arrive ends a job whose goal the switches hold.
+func (m *Machine) arrive(j *job) {
+	goal := m.goal(j)
+	for _, dpid := range goal.DPIDs() {
+		delete(m.touched, dpid)
+		m.devices[dpid].stirred = longAgo // the last round ended in a wait
+	}
+	m.head.Between, m.head.Parked, m.head.Quiet = false, false, 0
+	switch {
+	case j.Back:
+		j.Recovery = api.RolledBack
+		m.finish(j, api.Failed, fmt.Sprintf("%s; went back to update %s", j.Cause, m.head.Applied))
+		return
+	case j.Source != api.FromDrift:
+		if m.repair != nil {
+			m.supersede(m.repair, j)
+		}
+		m.head.Applied, m.applied, m.drift = j.ID, goal, driftState{}
+	}
+	m.finish(j, api.Applied, "")
+}

@@ -1,0 +1,199 @@
+// Package inbox finds the targets in a folder, and never hands over half a file.
+//
+// The truth is always a listing of the folder; inotify only makes the next one
+// come sooner. A file is ready once it has stopped changing and nobody has it
+// open for writing, and the same holds for every file that it includes. What
+// has been handed over is remembered as marks, which outlive the process in the
+// journal. Nothing in the folder is ever written.
+package inbox
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/sirupsen/logrus"
+
+	"github.com/cutover-sdn/cutover/configs"
+)
+
+const (
+	idleScan  = time.Second           // when nothing is on its way
+	busyScan  = 40 * time.Millisecond // when something is, and at most this often
+	quietTime = 150 * time.Millisecond
+	// For a file of which it cannot be told whether it is still open.
+	blindQuietTime = 5 * time.Second
+)
+
+// Mark identifies a file that has been handed over.
+type Mark struct {
+	Content  string    `json:"content"` // its SHA-256
+	Modified time.Time `json:"modified,omitzero"`
+	Arrived  time.Time `json:"arrived"`
+}
+
+// Drop is a target that has arrived whole.
+type Drop struct {
+	File   string // its name in the folder
+	Mark   Mark
+	Config *configs.Config // nil with Err
+	Err    error
+}
+
+// Options say what to watch and whom to tell.
+type Options struct {
+	Folder string
+	Marks  map[string]Mark // from the journal, by file
+	// The marks may be another controller's, made from its own copies of the files.
+	Inherited bool
+	Rescan    <-chan struct{}
+	Log       logrus.FieldLogger
+
+	Deliver func(Drop)           // in order of arrival
+	Forget  func(files []string) // they are gone, so they are new if they come back
+
+	noEvents, noLeases bool // for tests: as on a system that lacks them
+}
+
+// entry is a *.toml in the folder.
+type entry struct {
+	*file
+	done   os.FileInfo // the version that has been dealt with
+	folder os.FileInfo // the one it was last seen in
+	early  bool        // it was there at the first listing
+	// What a target that did not load had read. It is tried again when they
+	// change, unless another target has come since.
+	needs map[string]os.FileInfo
+}
+
+type watcher struct {
+	Options
+	events    *events
+	entries   map[string]*entry
+	included  map[string]*file // by path, while targets wait for them
+	handover  time.Time        // with Inherited: the arrival of the newest marked file
+	listed    bool
+	complaint string
+}
+
+// Watch hands over targets until ctx ends.
+func Watch(ctx context.Context, options Options) {
+	w := newWatcher(options)
+	defer w.events.close()
+	for {
+		pause := idleScan
+		if w.scan(ctx, time.Now()) {
+			pause = 0
+		}
+		select {
+		case <-time.After(busyScan):
+		case <-ctx.Done():
+			return
+		}
+		select {
+		case <-time.After(pause):
+		case <-w.events.wake:
+		case <-w.Rescan:
+		case <-ctx.Done():
+		}
+	}
+}
+
+func newWatcher(options Options) *watcher {
+	w := &watcher{Options: options, events: newEvents(), entries: map[string]*entry{}, included: map[string]*file{}}
+	w.Marks = map[string]Mark{}
+	for name, mark := range options.Marks {
+		if w.Marks[name] = mark; w.Inherited && mark.Arrived.After(w.handover) {
+			w.handover = mark.Arrived
+		}
+	}
+	return w
+}
+
+// isTarget leaves out what editors, rsync and Kubernetes keep beside a file.
+func isTarget(name string) bool {
+	return strings.HasSuffix(name, ".toml") && !strings.ContainsAny(name[:1], ".#~")
+}
+
+// scan hands over what is ready, and reports whether more is on its way.
+func (w *watcher) scan(ctx context.Context, now time.Time) (busy bool) {
+	if !w.list(now) {
+		return false
+	}
+	var ready []string
+	for name, e := range w.entries {
+		switch {
+		case same(e.done, e.info) && !e.needsChanged():
+		case w.settled(e.file, now):
+			ready = append(ready, name)
+		default:
+			busy = true
+		}
+	}
+	slices.SortFunc(ready, func(a, b string) int {
+		return cmp.Or(w.entries[a].arrived.Compare(w.entries[b].arrived),
+			cmp.Compare(w.events.last(a).sequence, w.events.last(b).sequence), cmp.Compare(a, b))
+	})
+	for _, name := range ready {
+		if ctx.Err() != nil || !w.take(name, now) {
+			busy = true
+		}
+	}
+	if !busy {
+		clear(w.included)
+	}
+	return busy
+}
+
+// list brings the entries up to date. A folder that cannot be listed has lost nothing.
+func (w *watcher) list(now time.Time) bool {
+	folder, err := os.Stat(w.Folder)
+	var found []os.DirEntry
+	if err == nil {
+		if !w.noEvents {
+			w.events.follow(w.Folder)
+		}
+		found, err = os.ReadDir(w.Folder)
+	}
+	if err != nil {
+		if err.Error() != w.complaint {
+			w.Log.WithError(err).Warn("the inbox cannot be read; it is tried again every second")
+		}
+		w.complaint = err.Error()
+		return false
+	}
+	gone := maps.Clone(w.entries)
+	for _, item := range found {
+		name := item.Name()
+		if !isTarget(name) {
+			continue
+		}
+		e := w.entries[name]
+		if e == nil {
+			e = &entry{file: &file{path: filepath.Join(w.Folder, name)}, early: !w.listed}
+		}
+		if e.look(now); e.info != nil && e.info.Mode().IsRegular() {
+			w.entries[name], e.folder = e, folder
+			delete(gone, name)
+		}
+	}
+	var forgotten []string
+	for name, e := range gone {
+		delete(w.entries, name)
+		// If the folder is another, as when a mount comes and goes, the file may be unchanged.
+		if _, marked := w.Marks[name]; marked && os.SameFile(e.folder, folder) {
+			delete(w.Marks, name)
+			forgotten = append(forgotten, name)
+		}
+	}
+	if forgotten != nil {
+		w.Forget(forgotten)
+	}
+	w.listed, w.complaint = true, ""
+	return true
+}
