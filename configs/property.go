@@ -36,7 +36,7 @@ func (l *loader) properties() {
 		if part := n.Get(e.Key); part != nil {
 			n = part
 		}
-		l.errorf(n, "property %.80q: %s", l.config.Properties[e.Index].Name, e.Message)
+		l.errorf(n, "%s", e.Message)
 	}
 }
 

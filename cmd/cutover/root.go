@@ -27,6 +27,7 @@ Exit status: 0 yes; 1 bad input or an error; 2 no; 3 unknown (out of time).`,
 		newTraceCommand(),
 		newDiffCommand(),
 		// offline
+		newImportCommand(),
 	})
 	addGroup(root, "live", "Run a network:", []*cobra.Command{
 		// live
@@ -41,6 +42,7 @@ Exit status: 0 yes; 1 bad input or an error; 2 no; 3 unknown (out of time).`,
 	})
 	addGroup(root, "lab", "Try and measure:", []*cobra.Command{
 		// lab
+		newGenCommand(),
 	})
 	root.AddCommand(newVersionCommand())
 	return root
