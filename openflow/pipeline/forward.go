@@ -39,16 +39,19 @@ func (c *Choices) Next() bool {
 	return false
 }
 
-// maxRuns stops ties inside a resubmit loop from multiplying without end.
-const maxRuns = 1 << 16
+// maxRuns stops a long chain of ties and select groups from multiplying without end.
+const maxRuns = 1 << 12
 
 // Forward returns every way that a concrete packet can go through a switch:
 // one run for each choice among tied flows and select buckets. Live says which
-// ports are up; nil means all.
+// ports are up; nil means all. If there are too many ways, the last is Unmodelled.
 func Forward(t flow.Table, inPort uint32, h Header, live func(port uint32) bool) []Run {
 	sw := &concrete{table: t, live: live}
 	var runs []Run
-	for more := true; more && len(runs) < maxRuns; more = sw.Next() {
+	for more := true; more; more = sw.Next() {
+		if len(runs) == maxRuns {
+			return append(runs, Run{Unmodelled: true})
+		}
 		sw.acted = nil
 		r := Process(sw, inPort, h, nil)
 		r.Acted = sw.acted

@@ -5,10 +5,11 @@ import "github.com/cutover-sdn/cutover/openflow/flow"
 func (r *run) group(id uint32) {
 	g := r.sw.Group(id)
 	switch {
-	case g == nil:
+	case g == nil || !r.descend(r.depth):
 	case g.Foreign != "":
 		r.Unmodelled = true
 	case g.Type == flow.GroupSelect:
+		r.recirculate() // for the datapath's hash
 		if buckets := r.selectable(g); len(buckets) > 0 {
 			r.bucket(buckets[r.sw.Choose(len(buckets))])
 		}
@@ -25,55 +26,59 @@ func (r *run) group(id uint32) {
 
 // bucket works on a copy: its rewrites do not outlive it.
 func (r *run) bucket(b *flow.Bucket) {
-	if r.failed = r.failed || r.depth >= maxDepth || r.resubmits >= maxResubmits; r.failed {
+	if r.failed {
 		return
 	}
-	h, set := r.h, r.set
-	r.set = nil
+	h, inSet, unwrapped := r.h, r.inSet, r.unwrapped
+	r.inSet = true
 	r.depth++
 	r.actionSet(b.Actions)
 	r.depth--
-	r.h, r.set = h, set
+	r.h, r.inSet, r.unwrapped = h, inSet, unwrapped
 }
 
-// selectable lists the live buckets. One of weight zero is a last resort.
-func (r *run) selectable(g *flow.Group) []*flow.Bucket {
-	var weighted, idle []*flow.Bucket
+func (r *run) selectable(g *flow.Group) (live []*flow.Bucket) {
 	for i := range g.Buckets {
-		switch b := &g.Buckets[i]; {
-		case !r.isLive(b, 0):
-		case b.Weight > 0:
-			weighted = append(weighted, b)
-		default:
-			idle = append(idle, b)
+		if r.isLive(g, &g.Buckets[i], 0) {
+			live = append(live, &g.Buckets[i])
 		}
 	}
-	if len(weighted) == 0 {
-		return idle
-	}
-	return weighted
+	return live
 }
 
 func (r *run) firstLive(g *flow.Group, depth int) *flow.Bucket {
 	r.Unmodelled = r.Unmodelled || g.Foreign != ""
 	for i := range g.Buckets {
-		if r.isLive(&g.Buckets[i], depth) {
+		if r.isLive(g, &g.Buckets[i], depth) {
 			return &g.Buckets[i]
 		}
 	}
 	return nil
 }
 
-func (r *run) isLive(b *flow.Bucket, depth int) bool {
-	if b.WatchPort == flow.PortAny && b.WatchGroup == flow.GroupAny {
+func (r *run) isLive(g *flow.Group, b *flow.Bucket, depth int) bool {
+	switch {
+	case g.Type == flow.GroupSelect && b.Weight == 0:
+		return false
+	case b.WatchPort == flow.PortAny && b.WatchGroup == flow.GroupAny:
+		return true
+	case b.WatchPort == flow.PortController: // live while any controller is connected
+		if r.sw.Choose(2) == 0 {
+			return true
+		}
+	case b.WatchPort != flow.PortAny && r.sw.Live(b.WatchPort):
 		return true
 	}
-	if b.WatchPort != flow.PortAny && r.sw.Live(b.WatchPort) {
-		return true
-	}
-	if b.WatchGroup == flow.GroupAny || depth >= maxDepth {
+	if b.WatchGroup == flow.GroupAny {
 		return false
 	}
-	g := r.sw.Group(b.WatchGroup)
-	return g != nil && r.firstLive(g, depth+1) != nil
+	watched := r.sw.Group(b.WatchGroup)
+	return watched != nil && r.descend(depth) && r.firstLive(watched, depth+1) != nil
+}
+
+// descend counts a step from group to group, and stops a loop of them, which no switch would hold.
+func (r *run) descend(depth int) bool {
+	r.groups++
+	r.Unmodelled = r.Unmodelled || depth >= maxDepth || r.groups > maxResubmits
+	return depth < maxDepth && r.groups <= maxResubmits
 }

@@ -10,7 +10,7 @@ import "github.com/cutover-sdn/cutover/openflow/flow"
 type Header struct {
 	Fields flow.Match
 	Tags   Stack // the VLAN tags under the one in Fields
-	Labels Stack // what the MPLS fields were before each push_mpls
+	Labels Stack // what the MPLS fields and the Ethernet type were before each push_mpls
 }
 
 // Stack holds covered-up fields, the latest last.
@@ -72,6 +72,7 @@ var (
 	tagged        = hasBit(flow.VLANVID, flow.VLANPresent)
 	serviceTag    = is(flow.VLANService, 1)
 	bottomOfStack = is(flow.MPLSBOS, 1)
+	codeZero      = is(flow.ICMPv6Code, 0) // with any other, a packet is not neighbour discovery
 	ipv6          = is(flow.EthType, 0x86dd)
 )
 
@@ -116,10 +117,12 @@ func (r *run) depart() Header {
 }
 
 // has reports whether the packet has the protocol that carries a field.
-func (r *run) has(f flow.Field) bool {
+func (r *run) has(f flow.Field) bool { return r.allows(r.h.Fields, f) }
+
+func (r *run) allows(fields flow.Match, f flow.Field) bool {
 	needs := f.Info().Needs
 	for _, need := range needs {
-		if r.sw.Test(r.h.Fields, need) {
+		if r.sw.Test(fields, need) {
 			return true
 		}
 	}
@@ -129,6 +132,9 @@ func (r *run) has(f flow.Field) bool {
 func (r *run) setField(t flow.Term) {
 	if !r.has(t.Field) {
 		return // a bucket or an action set can meet any packet
+	}
+	if t.Field >= flow.NDTarget && t.Field <= flow.NDTLL && !r.sw.Test(r.h.Fields, codeZero) {
+		return
 	}
 	r.h.Fields = r.h.Fields.With(t)
 	if t.Field == flow.VLANVID && !r.sw.Test(r.h.Fields, tagged) {
@@ -161,11 +167,16 @@ func (r *run) clearVLAN() {
 
 func (r *run) pushMPLS(ethType uint32) {
 	r.Unmodelled = r.Unmodelled || r.buried.Len > 0
-	if !r.h.Labels.push(r.h.Fields.Filter(isMPLS)) {
+	labels := &r.h.Labels
+	// A label that the host sent counts towards the limit too.
+	full := labels.Len == stackDepth-1 && r.allows(labels.At[0], flow.MPLSLabel)
+	if full || !labels.push(r.h.Fields.Filter(func(f flow.Field) bool { return isMPLS(f) || isEthType(f) })) {
 		r.Overflow = true
 		return
 	}
 	if r.has(flow.MPLSLabel) {
+		// How many more the host sent is not known.
+		r.Unmodelled = r.Unmodelled || labels.Len == 1 && !r.sw.Test(r.h.Fields, bottomOfStack)
 		r.h.Fields = r.h.Fields.With(flow.Exact(flow.MPLSBOS, 0), flow.Exact(flow.EthType, uint64(ethType)))
 		return
 	}
@@ -191,11 +202,12 @@ func (r *run) popMPLS(ethType uint32) {
 	}
 	var under flow.Match
 	if r.h.Labels.Len > 0 {
-		// A wrong type makes the switch read a label as IP, or IP as a label.
-		r.Unmodelled = r.Unmodelled || r.sw.Test(r.h.Fields, bottomOfStack) == isMPLSType(ethType)
+		// A wrong type makes switches read one protocol as another.
 		under = r.h.Labels.pop()
+		r.Unmodelled = r.Unmodelled || !r.sw.Test(under, is(flow.EthType, uint64(ethType)))
 	} else if isMPLSType(ethType) {
 		r.Unmodelled = true // the second label of a stack that a host sent
 	}
+	r.unwrapped = !isMPLSType(ethType)
 	r.h.Fields = restore(r.h.Fields, isMPLS, under).With(flow.Exact(flow.EthType, uint64(ethType)))
 }

@@ -7,7 +7,12 @@
 // to be large enough, and queues to change nothing.
 package pipeline
 
-import "github.com/cutover-sdn/cutover/openflow/flow"
+import (
+	"cmp"
+	"slices"
+
+	"github.com/cutover-sdn/cutover/openflow/flow"
+)
 
 // Switch answers the interpreter's questions. Where several answers are
 // possible it gives one, and the caller runs again for the others.
@@ -49,9 +54,20 @@ type run struct {
 	buried     Stack // tags that this switch cannot see
 	buriedType flow.Match
 
-	table            uint8
-	depth, resubmits int
-	failed           bool
+	table                    uint8
+	depth, resubmits, groups int
+	nested                   []lookup // the backward resubmits in progress
+	failed                   bool     // it passed a limit
+
+	inSet        bool // it is running an action set or a bucket
+	unwrapped    bool // pop_mpls has uncovered headers that the switch has yet to read
+	recirculated bool
+}
+
+type lookup struct {
+	table  uint8
+	inPort uint32
+	h      Header
 }
 
 // Process runs one packet through a switch, appending its copies to outputs.
@@ -59,11 +75,30 @@ func Process(sw Switch, inPort uint32, h Header, outputs []Output) Run {
 	r := run{Run: Run{Outputs: outputs}, sw: sw, inPort: inPort}
 	r.arrive(h)
 	r.execute(sw.Lookup(0, inPort, r.h.Fields))
-	r.actionSet(r.set)
+	set := r.set
+	r.set, r.inSet = nil, true
+	r.actionSet(set)
 	if r.failed {
-		r.Outputs = outputs
+		// A recirculation starts the counts again, and what went out before it is not taken back.
+		r.Outputs, r.Unmodelled = outputs, r.Unmodelled || r.recirculated
 	}
 	return r.Run
+}
+
+// recirculate marks a point where Open vSwitch may hand the packet to the
+// datapath and read it anew. That is mostly invisible, but it changes which of
+// two tags can be seen, and an action set that is pending may run twice or fail
+// an assertion in ovs-vswitchd (recirc_alloc_id__).
+func (r *run) recirculate() {
+	r.Unmodelled = r.Unmodelled || len(r.set) > 0 || r.h.Tags.Len > 0 || r.buried.Len > 0 && !r.sw.Test(r.h.Fields, tagged)
+	r.recirculated, r.unwrapped = true, false
+}
+
+// reread comes before each step that needs what pop_mpls has uncovered.
+func (r *run) reread() {
+	if r.unwrapped {
+		r.recirculate()
+	}
 }
 
 func (r *run) execute(f *flow.Flow) {
@@ -79,6 +114,13 @@ func (r *run) execute(f *flow.Flow) {
 		return
 	}
 	r.apply(do.Apply)
+	if do.Clear || len(do.Write) > 0 || do.MetadataMask != 0 {
+		r.reread()
+	}
+	if do.Clear || len(do.Write) > 0 {
+		// Behind a resubmit in an action set, what these do depends on recirculation.
+		r.Unmodelled = r.Unmodelled || r.inSet
+	}
 	if do.Clear {
 		r.set = nil
 	}
@@ -95,17 +137,23 @@ func (r *run) resubmit(inPort uint32, table uint8) {
 	if r.failed = r.failed || r.depth >= maxDepth || r.resubmits >= maxResubmits; r.failed {
 		return
 	}
-	f := r.sw.Lookup(table, inPort, r.h.Fields)
-	if f == nil {
-		return
-	}
-	outer, depth := r.table, r.depth
-	if r.resubmits++; table <= outer {
+	r.reread()
+	outer, depth, nested := r.table, r.depth, len(r.nested)
+	if table <= outer {
+		// A lookup inside itself would go on to the limit, and its ties would multiply on the way.
+		this := lookup{table, inPort, r.h}
+		if r.failed = slices.Contains(r.nested, this); r.failed {
+			return
+		}
+		r.nested = append(r.nested, this)
 		r.depth++
 	}
-	r.table = table
-	r.execute(f)
-	r.table, r.depth = outer, depth
+	if f := r.sw.Lookup(table, inPort, r.h.Fields); f != nil {
+		r.resubmits++
+		r.table = table
+		r.execute(f)
+	}
+	r.table, r.depth, r.nested = outer, depth, r.nested[:nested]
 }
 
 func (r *run) apply(actions []flow.Action) {
@@ -117,6 +165,9 @@ func (r *run) apply(actions []flow.Action) {
 func (r *run) act(a *flow.Action) {
 	if r.failed {
 		return
+	}
+	if a.Kind != flow.Output && a.Kind != flow.ToGroup && (a.Kind != flow.SetField || a.Set.Field > flow.VLANService) {
+		r.reread()
 	}
 	switch a.Kind {
 	case flow.Output:
@@ -161,22 +212,18 @@ func lastOfKind(actions []flow.Action, kind flow.ActionKind) *flow.Action {
 
 // actionSet runs actions in OpenFlow's fixed order, if they send the packet anywhere.
 func (r *run) actionSet(actions []flow.Action) {
-	var final *flow.Action
-	for _, kind := range [...]flow.ActionKind{flow.ToGroup, flow.Output, flow.Resubmit} {
-		if final = lastOfKind(actions, kind); final != nil {
-			break
-		}
-	}
+	final := cmp.Or(lastOfKind(actions, flow.ToGroup), lastOfKind(actions, flow.Output), lastOfKind(actions, flow.Resubmit))
 	if final == nil {
 		return
 	}
-	for _, kind := range [...]flow.ActionKind{flow.PopVLAN, flow.PopMPLS, flow.PushMPLS, flow.PushVLAN} {
+	for _, kind := range [...]flow.ActionKind{flow.PopVLAN, flow.PopMPLS, flow.PushMPLS, flow.PushVLAN, flow.DecTTL, flow.DecMPLSTTL} {
 		if a := lastOfKind(actions, kind); a != nil {
 			r.act(a)
 		}
 	}
 	for i := range actions {
-		if kind := actions[i].Kind; kind == flow.SetField || kind == flow.ClearVLAN {
+		switch actions[i].Kind {
+		case flow.SetField, flow.ClearVLAN, flow.SetTTL, flow.SetMPLSTTL:
 			r.act(&actions[i])
 		}
 	}

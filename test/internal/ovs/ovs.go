@@ -34,7 +34,7 @@ type Server struct {
 // Start runs Open vSwitch on the dummy datapath, which needs neither root nor real ports.
 func Start(t testing.TB) *Server {
 	t.Helper()
-	return start(t, nil, "--enable-dummy=override", "--disable-system", "--disable-system-route")
+	return start(t, nil, "--enable-dummy=system", "--disable-system", "--disable-system-route")
 }
 
 // StartIn runs Open vSwitch with real ports. The launcher is a command, such

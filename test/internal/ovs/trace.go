@@ -1,0 +1,198 @@
+package ovs
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/cutover-sdn/cutover/openflow/flow"
+)
+
+// Copy is one packet that a bridge sends.
+type Copy struct {
+	Port   uint32
+	Tunnel uint64 // its tun_id, if the port is a tunnel
+	Frame  Frame
+}
+
+// ErrTTL means that a TTL ran out, which only a loop of resubmits brings about.
+var ErrTTL = errors.New("a TTL ran out")
+
+var errExpired = errors.New("the recirculation has expired")
+
+// Tracer asks ofproto/trace what a bridge does, and carries out the datapath actions that it answers with.
+type Tracer struct {
+	Log string // what Open vSwitch said during the last Trace
+
+	server *Server
+	bridge string
+	ports  map[string]uint32 // by their numbers in the datapath
+	inPort uint32
+	copies []Copy
+}
+
+// Tracer returns a tracer for the only bridge of a server.
+func (s *Server) Tracer(bridge string) *Tracer {
+	s.t.Helper()
+	shown, err := s.Appctl("dpif/show")
+	if err != nil {
+		s.t.Fatal(err)
+	}
+	t := &Tracer{server: s, bridge: bridge, ports: make(map[string]uint32)}
+	for _, found := range regexp.MustCompile(` (\d+)/(\d+):`).FindAllStringSubmatch(shown, -1) {
+		if t.ports[found[2]] = uint32(bits(found[1]).Lo); found[1] == "65534" {
+			t.ports[found[2]] = flow.PortLocal
+		}
+	}
+	return t
+}
+
+// Trace returns the copies of a frame that the bridge sends, following every recirculation.
+func (t *Tracer) Trace(inPort uint32, frame Frame, hash uint32) ([]Copy, error) {
+	for tries := 1; ; tries++ { // the switch keeps a trace's recirculations for only a quarter of a second
+		t.Log, t.inPort, t.copies = "", inPort, nil
+		if err := t.pass("", Copy{Frame: frame}, hash); !errors.Is(err, errExpired) || tries == 10 {
+			return t.copies, err
+		}
+	}
+}
+
+func (t *Tracer) pass(metadata string, packet Copy, hash uint32) error {
+	said, err := t.server.Appctl("ofproto/trace", t.bridge, fmt.Sprintf("in_port=%d%s", t.inPort, metadata), packet.Frame.String())
+	switch t.Log += said; {
+	case err != nil:
+		return err
+	case strings.Contains(said, "No recirculation context"):
+		return errExpired
+	case strings.Contains(said, "TTL exception"):
+		return ErrTTL
+	}
+	_, actions, _ := strings.Cut(said, "\nDatapath actions: ")
+	actions, _, _ = strings.Cut(actions, "\n")
+	hashed := ""
+	for _, action := range split(actions) {
+		name, args := call(action)
+		switch port, isPort := t.ports[name]; {
+		case isPort:
+			t.copies = append(t.copies, Copy{port, packet.Tunnel, packet.Frame})
+		case name == "userspace" && strings.Contains(action, "controller("):
+			t.copies = append(t.copies, Copy{Port: flow.PortController, Frame: packet.Frame})
+		case name == "hash":
+			hashed = fmt.Sprintf(",dp_hash=%d", hash|1<<31)
+		case name == "recirc":
+			err = t.pass(",recirc_id="+args[0]+hashed, packet, hash)
+		default:
+			err = packet.edit(name, args)
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", action, err)
+		}
+	}
+	return nil
+}
+
+// datapathFields names the fields as the datapath does.
+var datapathFields = map[string]flow.Field{
+	"eth.src": flow.EthSrc, "eth.dst": flow.EthDst, "ipv4.src": flow.IPv4Src, "ipv4.dst": flow.IPv4Dst,
+	"ipv6.src": flow.IPv6Src, "ipv6.dst": flow.IPv6Dst, "ipv6.label": flow.IPv6Label,
+	"arp.op": flow.ARPOp, "arp.sip": flow.ARPSPA, "arp.tip": flow.ARPTPA, "arp.sha": flow.ARPSHA, "arp.tha": flow.ARPTHA,
+	"tcp.src": flow.TCPSrc, "tcp.dst": flow.TCPDst, "udp.src": flow.UDPSrc, "udp.dst": flow.UDPDst,
+	"sctp.src": flow.SCTPSrc, "sctp.dst": flow.SCTPDst, "icmp.type": flow.ICMPType, "icmp.code": flow.ICMPCode,
+	"icmpv6.type": flow.ICMPv6Type, "icmpv6.code": flow.ICMPv6Code,
+	"nd.target": flow.NDTarget, "nd.sll": flow.NDSLL, "nd.tll": flow.NDTLL,
+	"mpls.label": flow.MPLSLabel, "mpls.tc": flow.MPLSTC, "mpls.bos": flow.MPLSBOS, "mpls.eth_type": flow.EthType,
+	"vlan.vid": flow.VLANVID, "vlan.pcp": flow.VLANPCP, "tunnel.tun_id": flow.TunnelID,
+}
+
+// write gives m the values of one header's arguments, such as "dst=10.0.0.0/255.0.0.0".
+func write(m flow.Match, header string, args []string) flow.Match {
+	for _, arg := range args {
+		key, text, _ := strings.Cut(arg, "=")
+		value, maskText, masked := strings.Cut(text, "/")
+		t := flow.Term{Value: bits(value), Mask: flow.Bits{Hi: ^uint64(0), Lo: ^uint64(0)}}
+		if masked {
+			t.Mask = bits(maskText)
+		}
+		var known bool
+		switch t.Field, known = datapathFields[header+"."+key]; {
+		case known:
+			m = m.With(t)
+		case key == "tos" || key == "tclass":
+			m = m.With(flow.Term{Field: flow.IPECN, Value: t.Value, Mask: t.Mask},
+				flow.Term{Field: flow.IPDSCP, Value: flow.Bits{Lo: t.Value.Lo >> 2}, Mask: flow.Bits{Lo: t.Mask.Lo >> 2}})
+		case arg == "tpid=0x88a8":
+			m = m.With(flow.Exact(flow.VLANService, 1))
+		}
+	}
+	return m
+}
+
+func (c *Copy) edit(action string, args []string) error {
+	switch f := &c.Frame; action {
+	case "drop":
+	case "push_vlan":
+		f.Tags = slices.Concat([]flow.Match{write(flow.Match{}, "vlan", args)}, f.Tags)
+	case "pop_vlan":
+		f.Tags = f.Tags[1:]
+	case "push_mpls":
+		label := write(flow.Match{}, "mpls", args)
+		f.Labels, f.MPLS = slices.Concat([]flow.Match{label}, f.Labels), lo(label, flow.EthType)
+	case "pop_mpls":
+		f.Labels, f.MPLS = f.Labels[1:], lo(write(flow.Match{}, "mpls", args), flow.EthType)
+		if len(f.Labels) == 0 {
+			f.Fields = f.Fields.With(flow.Exact(flow.EthType, f.MPLS))
+		}
+	case "set":
+		switch header, args := call(args[0]); header {
+		case "mpls":
+			f.Labels = slices.Concat([]flow.Match{write(f.Labels[0], header, args)}, f.Labels[1:])
+		case "tunnel":
+			c.Tunnel = lo(write(flow.Match{}, header, args), flow.TunnelID)
+		default:
+			f.Fields = write(f.Fields, header, args)
+		}
+	default:
+		return errors.ErrUnsupported
+	}
+	return nil
+}
+
+func bits(text string) (b flow.Bits) {
+	var data []byte
+	if address, err := netip.ParseAddr(text); err == nil {
+		data = address.AsSlice()
+	} else if data, err = net.ParseMAC(text); err != nil {
+		b.Lo, _ = strconv.ParseUint(text, 0, 64) // what is no number belongs to no field
+	}
+	for _, x := range data {
+		b = flow.Bits{Hi: b.Hi<<8 | b.Lo>>56, Lo: b.Lo<<8 | uint64(x)}
+	}
+	return b
+}
+
+// call takes "name(a,b)" apart.
+func call(text string) (name string, args []string) {
+	name, rest, _ := strings.Cut(text, "(")
+	return name, split(strings.TrimSuffix(rest, ")"))
+}
+
+// split cuts at the commas outside brackets.
+func split(text string) (parts []string) {
+	depth, start := 0, 0
+	for i, c := range text + "," {
+		switch {
+		case c == '(':
+			depth++
+		case c == ')':
+			depth--
+		case c == ',' && depth == 0:
+			parts, start = append(parts, text[start:i]), i+1
+		}
+	}
+	return parts
+}
