@@ -132,7 +132,8 @@ func TestAnUploadReadsNoFiles(t *testing.T) {
 	if report := must(r.client.Submit(t.Context(), api.Submission{Name: "x", Config: config})); report.State != api.Rejected || report.Errors == nil {
 		t.Errorf("report: %+v", report)
 	}
-	answer := must(http.Get("http://" + r.http + "/metrics"))
+	answer, err := http.Get("http://" + r.http + "/metrics")
+	r.must(err)
 	defer answer.Body.Close()
 	contains(t, string(must(io.ReadAll(answer.Body))), "cutover_load_errors_total 1", `cutover_updates_total{outcome="applied"} 1`,
 		`cutover_updates_total{outcome="rejected"} 1`, "cutover_switches_connected 10", `cutover_planning_seconds_count{result="plan"}`, "cutover_leader 1")

@@ -56,12 +56,23 @@ const (
 	open
 )
 
-// settled reports whether a file is whole. A copy that pauses looks stable, so
+// progress is how far a file has come, from the best to the worst.
+type progress int
+
+const (
+	whole    progress = iota
+	settling          // it will be whole soon, unless it changes
+	writing           // for as long as its writer likes
+)
+
+// judge says whether a file is whole. A copy that pauses looks stable, so
 // stability alone is trusted only after a long time, and if nothing else can tell.
-func (w *watcher) settled(f *file, now time.Time) bool {
+func (w *watcher) judge(f *file, now time.Time) progress {
 	quiet := now.Sub(f.since)
-	if quiet < quietTime || f.info == nil {
-		return quiet >= quietTime
+	if quiet < quietTime {
+		return settling
+	} else if f.info == nil {
+		return whole // loading will say that it is missing
 	}
 	state := cannotTell
 	if !w.noLeases && f.info.Mode().IsRegular() {
@@ -77,5 +88,11 @@ func (w *watcher) settled(f *file, now time.Time) bool {
 		w.Log.WithField("file", f.path).Info("waiting for the program that writes this file to close it")
 		f.told = true
 	}
-	return state == closed || state == cannotTell && quiet >= blindQuietTime
+	switch {
+	case state == open:
+		return writing
+	case state == cannotTell && quiet < blindQuietTime:
+		return settling
+	}
+	return whole
 }

@@ -28,6 +28,8 @@ const (
 	quietTime = 150 * time.Millisecond
 	// For a file of which it cannot be told whether it is still open.
 	blindQuietTime = 5 * time.Second
+	// Included files that are remembered, so that the next target need not watch them lie still.
+	keptIncludes = 10_000
 )
 
 // Mark identifies a file that has been handed over.
@@ -63,9 +65,10 @@ type Options struct {
 // entry is a *.toml in the folder.
 type entry struct {
 	*file
-	done   os.FileInfo // the version that has been dealt with
-	folder os.FileInfo // the one it was last seen in
-	early  bool        // it was there at the first listing
+	done     os.FileInfo // the version that has been dealt with
+	folder   os.FileInfo // the one it was last seen in
+	early    bool        // it was there at the first listing
+	lastPart time.Time   // the arrival of its newest include
 	// What a target that did not load had read. It is tried again when they
 	// change, unless another target has come since.
 	needs map[string]os.FileInfo
@@ -75,7 +78,7 @@ type watcher struct {
 	Options
 	events    *events
 	entries   map[string]*entry
-	included  map[string]*file // by path, while targets wait for them
+	included  map[string]*file // by path
 	handover  time.Time        // with Inherited: the arrival of the newest marked file
 	listed    bool
 	complaint string
@@ -125,29 +128,38 @@ func (w *watcher) scan(ctx context.Context, now time.Time) (busy bool) {
 	if !w.list(now) {
 		return false
 	}
-	var ready []string
+	var pending []string
 	for name, e := range w.entries {
-		switch {
-		case same(e.done, e.info) && !e.needsChanged():
-		case w.settled(e.file, now):
-			ready = append(ready, name)
-		default:
-			busy = true
+		if !same(e.done, e.info) || e.needsChanged() {
+			pending = append(pending, name)
 		}
 	}
-	slices.SortFunc(ready, func(a, b string) int {
-		return cmp.Or(w.entries[a].arrived.Compare(w.entries[b].arrived),
+	slices.SortFunc(pending, func(a, b string) int {
+		return cmp.Or(w.entries[a].complete().Compare(w.entries[b].complete()),
 			cmp.Compare(w.events.last(a).sequence, w.events.last(b).sequence), cmp.Compare(a, b))
 	})
-	for _, name := range ready {
-		if ctx.Err() != nil || !w.take(name, now) {
-			busy = true
+	for _, name := range pending {
+		state := w.judge(w.entries[name].file, now)
+		if state == whole && ctx.Err() == nil {
+			state = w.take(name, now)
+		}
+		// The newest target wins, so none may overtake one that has arrived and only has to lie still.
+		if busy = busy || state != whole; state == settling {
+			break
 		}
 	}
-	if !busy {
+	if !busy && len(w.included) > keptIncludes {
 		clear(w.included)
 	}
 	return busy
+}
+
+// complete is when the last part of a target arrived.
+func (e *entry) complete() time.Time {
+	if e.lastPart.After(e.arrived) {
+		return e.lastPart
+	}
+	return e.arrived
 }
 
 // list brings the entries up to date. A folder that cannot be listed has lost nothing.

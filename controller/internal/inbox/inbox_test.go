@@ -189,6 +189,25 @@ func TestAFileOfUnknownStateMustLieStillForLonger(t *testing.T) {
 	r.expect("a.toml 1")
 }
 
+func TestNoTargetOvertakesOneThatHasArrived(t *testing.T) {
+	needLinux(t)
+	r := newRig(t, Options{noLeases: true})
+	r.write("a.toml", target(1))
+	r.restart(false) // so inotify knows nothing of it, and it must lie still for long
+	r.scan(t.Context(), r.now)
+	slow, err := os.Create(r.path("slow.toml"))
+	r.must(err)
+	defer slow.Close()
+	_, err = slow.WriteString(target(2))
+	r.must(err)
+	r.write("b.toml", target(3))
+	r.await("b.toml", closed)
+	if drops := r.scanFor(blindQuietTime / 2); drops != nil {
+		t.Fatalf("handed over %+v", drops)
+	}
+	r.expect("a.toml 1", "b.toml 3")
+}
+
 func TestSettingAFilesTimeIsNoOpenWriter(t *testing.T) {
 	needLinux(t)
 	r := newRig(t, Options{noLeases: true})

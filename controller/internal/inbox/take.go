@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"path/filepath"
 	"regexp"
 	"time"
 
@@ -16,17 +17,17 @@ import (
 // unreadable is the Content of a file that could not be read.
 const unreadable = "unreadable"
 
-// take hands over a settled file if it is a new target. It reports false if
-// the file, or one that it includes, turns out to be still on its way.
-func (w *watcher) take(name string, now time.Time) bool {
+// take hands over a whole file if it is a new target. It does not if the
+// file, or one that it includes, turns out to be still on its way.
+func (w *watcher) take(name string, now time.Time) progress {
 	e := w.entries[name]
 	mark, hasFlows := e.examine()
 	if !same(stat(e.path), e.info) {
-		return false
+		return settling
 	}
 	if !e.needsChanged() && w.old(name, e, mark) {
 		e.done = e.info
-		return true
+		return whole
 	}
 	config, err := configs.Load(e.path)
 	var files []string
@@ -35,14 +36,16 @@ func (w *watcher) take(name string, now time.Time) bool {
 	} else if err == nil {
 		files = config.Files
 	}
-	read, whole := w.includes(e, files, now)
-	if !whole || !same(stat(e.path), e.info) {
-		return false
+	read, state := w.includes(e, files, now)
+	if state != whole {
+		return state
+	} else if !same(stat(e.path), e.info) {
+		return settling
 	}
 	e.done, e.early = e.info, false
 	if !hasFlows && (err != nil || config.Tables == nil) {
 		w.Log.WithField("file", e.path).Info("not a target: it has no [flows]")
-		return true
+		return whole
 	}
 	for _, other := range w.entries {
 		other.needs = nil
@@ -52,7 +55,7 @@ func (w *watcher) take(name string, now time.Time) bool {
 	}
 	w.Marks[name] = mark
 	w.Deliver(Drop{File: name, Mark: mark, Config: config, Err: err})
-	return true
+	return whole
 }
 
 // old reports whether a file has been dealt with before.
@@ -69,25 +72,26 @@ func (w *watcher) old(name string, e *entry, now Mark) bool {
 	return sameContent && before.Modified.Equal(now.Modified)
 }
 
-// includes looks at the other files that a target read, and reports whether all are whole.
-func (w *watcher) includes(e *entry, paths []string, now time.Time) (read map[string]os.FileInfo, whole bool) {
-	read, whole = map[string]os.FileInfo{}, true
+// includes looks at the other files that a target read, and says how far the slowest has come.
+func (w *watcher) includes(e *entry, paths []string, now time.Time) (read map[string]os.FileInfo, state progress) {
+	read = map[string]os.FileInfo{}
 	for _, path := range paths {
 		if info := stat(path); info != nil && os.SameFile(info, e.info) {
 			continue
 		}
 		f := w.included[path]
-		if f == nil {
+		if listed := w.entries[filepath.Base(path)]; listed != nil && listed.path == path {
+			f = listed.file
+		} else if f == nil {
 			f = &file{path: path}
 			w.included[path] = f
-			if f.look(now); f.info != nil && now.Sub(f.arrived) > blindQuietTime {
-				f.since = f.arrived // long in place, so there is no need to watch it first
-			}
 		}
-		f.look(now)
-		read[path], whole = f.info, whole && w.settled(f, now)
+		if f.look(now); f.arrived.After(e.lastPart) {
+			e.lastPart = f.arrived
+		}
+		read[path], state = f.info, max(state, w.judge(f, now))
 	}
-	return read, whole
+	return read, state
 }
 
 func (e *entry) needsChanged() bool {
