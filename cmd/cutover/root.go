@@ -33,6 +33,7 @@ Exit status: 0 yes; 1 bad input or an error; 2 no; 3 unknown (out of time).`,
 		// live
 		newRunCommand(),
 		newStatusCommand(),
+		newApplyCommand(),
 		newApproveCommand(),
 		newAbortCommand(),
 		newHistoryCommand(),
