@@ -112,3 +112,6 @@ func (p *Part) Describe(c *guard.Counterexample) *Finding {
 	}
 	return f
 }
+
+// Sources counts the pairs of host and traffic class.
+func (p *Part) Sources() int { return len(p.senders) }

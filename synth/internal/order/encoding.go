@@ -1,0 +1,179 @@
+package order
+
+import (
+	"context"
+	"slices"
+
+	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/synth/internal/sat"
+)
+
+// encoding asks SAT for a schedule of some rounds. It has variables for "this
+// has changed by round t", "a packet can be here in round t" and "a wait ends
+// round t". Loops and limits are forbidden as solutions show them.
+type encoding struct {
+	sat.Formula
+	rounds    int
+	waits     []sat.Lit // by round
+	moreWaits []sat.Lit // by k: there are more than k waits before the last
+	parts     []*encodedPart
+}
+
+type encodedPart struct {
+	*encoding
+	Part
+	firstDone, firstReach sat.Lit
+}
+
+func newEncoding(parts []Part, rounds int, chooseWaits bool) *encoding {
+	e := &encoding{rounds: rounds, waits: slices.Repeat([]sat.Lit{sat.True}, rounds)}
+	if chooseWaits {
+		e.countWaits()
+	}
+	for _, part := range parts {
+		p := &encodedPart{e, part, e.NewVars(part.vars() * (rounds - 1)), e.NewVars(part.Arena.Len() * rounds)}
+		e.parts = append(e.parts, p)
+		for t := range rounds {
+			p.encodeRound(t)
+		}
+	}
+	return e
+}
+
+// countWaits makes the waits variables, and counts them in unary.
+func (e *encoding) countWaits() {
+	for t := range e.rounds - 1 {
+		e.waits[t] = e.NewVars(1)
+		next := make([]sat.Lit, t+1)
+		for k := range next {
+			next[k] = e.NewVars(1)
+			if k < t {
+				e.Add(-e.moreWaits[k], next[k])
+			}
+			if k == 0 {
+				e.Add(-e.waits[t], next[k])
+			} else {
+				e.Add(-e.waits[t], -e.moreWaits[k-1], next[k])
+			}
+		}
+		e.moreWaits = next
+	}
+}
+
+func (e *encoding) allowWaits(n int) { e.Add(-e.moreWaits[n]) }
+
+func (p *encodedPart) done(v guard.Var, t int) sat.Lit {
+	switch {
+	case t < 0:
+		return sat.False
+	case t == p.rounds-1:
+		return sat.True
+	}
+	return p.firstDone + int(v)*(p.rounds-1) + t
+}
+
+func (p *encodedPart) reach(n int32, t int) sat.Lit {
+	if p.Arena.Bad[n] {
+		return sat.False
+	}
+	return p.firstReach + int(n)*p.rounds + t
+}
+
+// A lookup in a round sees its switch as before the round, or as after.
+const sides = 2
+
+// against appends literals one of which holds unless a lookup in round t can see a guard hold.
+func (p *encodedPart) against(dst []sat.Lit, lits []guard.Lit, t, side int) []sat.Lit {
+	for _, l := range lits {
+		switch free := len(lits) == 1 || p.Loose[l.Var()]; {
+		case l.IsNew() && (free || side == 1):
+			dst = append(dst, -p.done(l.Var(), t))
+		case l.IsNew():
+			dst = append(dst, -p.done(l.Var(), t-1))
+		case free || side == 0:
+			dst = append(dst, p.done(l.Var(), t-1))
+		default:
+			dst = append(dst, p.done(l.Var(), t))
+		}
+	}
+	return dst
+}
+
+func (p *encodedPart) encodeRound(t int) {
+	a := p.Arena
+	for v := range guard.Var(p.vars()) {
+		p.Add(-p.done(v, t-1), p.done(v, t))
+	}
+	for _, n := range a.Sources {
+		p.Add(p.reach(n, t))
+	}
+	var clause []sat.Lit
+	for n := range int32(a.Len()) {
+		if t > 0 {
+			p.Add(-p.reach(n, t-1), p.waits[t-1], p.reach(n, t))
+		}
+		for _, e := range a.Out(n) {
+			for side := range min(sides, max(1, len(a.Guard(e)))) {
+				clause = p.against(append(clause[:0], -p.reach(n, t), p.reach(e.To, t)), a.Guard(e), t, side)
+				p.Add(clause...)
+			}
+		}
+	}
+}
+
+// solve returns the parts with schedules that line up, or nil if there are none.
+func (e *encoding) solve(ctx context.Context) ([]Part, error) {
+	for flawed := true; flawed; {
+		if ok, err := e.Solve(ctx); !ok {
+			return nil, err
+		}
+		flawed = false
+		for _, p := range e.parts {
+			loops, overflows := p.forbidLoops(), p.forbidOverflows()
+			flawed = flawed || loops || overflows
+		}
+	}
+	var parts []Part
+	for _, p := range e.parts {
+		part := Part{Problem: p.Problem, Names: p.Names}
+		var epoch [][]guard.Var
+		for t := range e.rounds {
+			var round []guard.Var
+			for v := range guard.Var(p.vars()) {
+				if e.Holds(p.done(v, t)) && !e.Holds(p.done(v, t-1)) {
+					round = append(round, v)
+				}
+			}
+			if epoch = append(epoch, round); e.Holds(e.waits[t]) {
+				part.Schedule, epoch = append(part.Schedule, epoch), nil
+			}
+		}
+		parts = append(parts, part)
+	}
+	return parts, nil
+}
+
+func (p *encodedPart) forbidOverflows() (found bool) {
+	for _, l := range p.Limits {
+		for t := range p.rounds {
+			freed := t
+			if p.Loose[l.Adds[0]] {
+				freed--
+			}
+			lits := l.overflow(func(v guard.Var) bool { return p.Holds(p.done(v, t)) }, func(v guard.Var) bool { return p.Holds(p.done(v, freed)) })
+			for u := 0; lits != nil && u < p.rounds; u++ {
+				var clause []sat.Lit
+				for _, lit := range lits {
+					if lit.IsNew() {
+						clause = append(clause, -p.done(lit.Var(), u))
+					} else {
+						clause = append(clause, p.done(lit.Var(), u+freed-t))
+					}
+				}
+				p.Add(clause...)
+				found = true
+			}
+		}
+	}
+	return found
+}

@@ -1,0 +1,153 @@
+// Package timed is the core of the verifier. It checks the definition of a safe
+// plan directly, and shares nothing with the search.
+//
+// Between two waits, a packet makes its lookups in rounds that never go back.
+// A lookup in round t sees what earlier rounds changed as new, what later ones
+// change as old, and round t's bundle either way. So each edge is open for an
+// interval of rounds, and a packet that comes to a state earlier can do all
+// that a later one can: it is enough to know the earliest round for each state.
+package timed
+
+import (
+	"math"
+	"slices"
+
+	"github.com/cutover-sdn/cutover/internal/guard"
+)
+
+// Epoch is the rounds between two waits.
+type Epoch struct {
+	Round       []int32 // by variable: when it changes
+	First, Last int32
+}
+
+const unreached = math.MaxInt32
+
+// leave returns the first round from t on in which an edge is open.
+func (e Epoch) leave(g *guard.Graph, edge guard.Edge, t int32) int32 {
+	last := e.Last
+	for _, l := range g.Guard(edge) {
+		if l.IsNew() {
+			t = max(t, e.Round[l.Var()])
+		} else {
+			last = min(last, e.Round[l.Var()])
+		}
+	}
+	if t > last {
+		return unreached
+	}
+	return t
+}
+
+// Check returns a trace that breaks a promise in the epoch. If there is none,
+// it returns a bound on the hops of every trace.
+func (e Epoch) Check(a *guard.Arena) (*guard.Counterexample, int) {
+	packets := e.newFlood(&a.Graph)
+	packets.run(a.Sources, e.First, func(int32) bool { return true })
+	earliest := slices.Repeat([]int32{unreached}, a.Places.Len())
+	witness := make([]int32, a.Places.Len())
+	for _, n := range packets.reached {
+		if a.Bad[n] {
+			return packets.trace(a, n), 0
+		}
+		if place := a.Place[n]; packets.when[n] < earliest[place] {
+			earliest[place], witness[place] = packets.when[n], n
+		}
+	}
+
+	places := &a.Places
+	usable := func(from int32, edge guard.Edge) bool { return e.leave(places, edge, earliest[from]) != unreached }
+	components := places.Components(usable)
+	hops, longest := make([]int, len(components.Cyclic)), 0
+	var again *flood
+	for id := range int32(len(hops)) {
+		members := components.Members(id)
+		for _, place := range members {
+			for _, edge := range places.Out(place) {
+				if next := components.Of[edge.To]; next != id && usable(place, edge) {
+					hops[id] = max(hops[id], hops[next]+len(members))
+				}
+			}
+			if !components.Cyclic[id] {
+				continue
+			}
+			if again == nil {
+				again = e.newFlood(places)
+			}
+			again.run([]int32{place}, earliest[place], func(n int32) bool { return components.Of[n] == id })
+			if turns := again.loop(place); turns != nil {
+				found := packets.trace(a, witness[place])
+				found.Turns = append(found.Turns, turns...)
+				return found, 0
+			}
+		}
+		longest = max(longest, hops[id])
+	}
+	return nil, longest
+}
+
+// flood finds the earliest round in which a packet can be at each node.
+type flood struct {
+	Epoch
+	g          *guard.Graph
+	when       []int32
+	from, turn []int32 // how it got there; from is -1 at a start
+	reached    []int32
+}
+
+func (e Epoch) newFlood(g *guard.Graph) *flood {
+	n := g.Len()
+	return &flood{e, g, slices.Repeat([]int32{unreached}, n), make([]int32, n), make([]int32, n), make([]int32, 0, n)}
+}
+
+func (f *flood) run(starts []int32, start int32, within func(n int32) bool) {
+	for _, n := range f.reached {
+		f.when[n] = unreached
+	}
+	f.reached = f.reached[:0]
+	due := make([][]int32, f.Last-start+1)
+	arrive := func(n, t, from, turn int32) {
+		if t < f.when[n] && within(n) {
+			f.when[n], f.from[n], f.turn[n], due[t-start] = t, from, turn, append(due[t-start], n)
+		}
+	}
+	for _, n := range starts {
+		arrive(n, start, -1, 0)
+	}
+	for t := start; t <= f.Last; t++ {
+		for i := 0; i < len(due[t-start]); i++ {
+			if n := due[t-start][i]; f.when[n] == t {
+				f.reached = append(f.reached, n)
+				for turn, edge := range f.g.Out(n) {
+					arrive(edge.To, f.leave(f.g, edge, t), n, int32(turn))
+				}
+			}
+		}
+	}
+}
+
+func (f *flood) wayTo(n int32) (start int32, turns []int32) {
+	for ; f.from[n] >= 0; n = f.from[n] {
+		turns = append(turns, f.turn[n])
+	}
+	slices.Reverse(turns)
+	return n, turns
+}
+
+func (f *flood) trace(a *guard.Arena, n int32) *guard.Counterexample {
+	start, turns := f.wayTo(n)
+	return &guard.Counterexample{Source: slices.Index(a.Sources, start), Turns: turns}
+}
+
+// loop returns a way back to where the flood started, or nil.
+func (f *flood) loop(start int32) []int32 {
+	for _, n := range f.reached {
+		for turn, edge := range f.g.Out(n) {
+			if edge.To == start && f.leave(f.g, edge, f.when[n]) != unreached {
+				_, turns := f.wayTo(n)
+				return append(turns, int32(turn))
+			}
+		}
+	}
+	return nil
+}

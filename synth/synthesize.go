@@ -1,0 +1,146 @@
+package synth
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/cutover-sdn/cutover/internal/parallel"
+	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/synth/internal/order"
+)
+
+// Synthesize plans an update. Every plan that it returns has passed Verify,
+// unless the method is Naive. "No" is a Result and not an error, and so is
+// passing the context's deadline. The same input gives the same plan.
+func Synthesize(ctx context.Context, problem *Problem, options Options) (*Plan, error) {
+	if err := problem.validate(); err != nil {
+		return nil, err
+	}
+	if options.Checker != "" && !slices.Contains(modelcheck.Checkers(), options.Checker) {
+		return nil, fmt.Errorf("there is no checker %q; use one of %s", options.Checker, strings.Join(modelcheck.Checkers(), ", "))
+	}
+	p := &planner{Problem: problem, Options: options, changes: make([]flow.Change, len(problem.From))}
+	_ = parallel.Each(problem.workers(), len(p.changes), func(_, sw int) error {
+		p.changes[sw] = flow.Diff(p.From[sw], p.To[sw])
+		return nil
+	})
+	plan, err := p.plan(ctx)
+	if errors.Is(err, context.DeadlineExceeded) {
+		plan, err = &Plan{Result: Unknown, Reason: "time ran out before a plan was found or ruled out", Help: []string{"allow more time with timeout"}}, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	if plan.Version, plan.Stats = PlanVersion, p.stats; plan.Rounds == nil {
+		plan.Rounds = []Round{}
+	}
+	return plan, nil
+}
+
+type planner struct {
+	*Problem
+	Options
+	changes []flow.Change // by switch
+	stats   Stats
+}
+
+func (p *planner) plan(ctx context.Context) (*Plan, error) {
+	granularity := Switch
+	switch p.Method {
+	case "":
+		p.Method = Auto
+	case Rule:
+		granularity = Rule
+	case Auto, Switch, TwoPhase, Naive:
+	default:
+		return nil, fmt.Errorf("there is no method %q; use auto, switch, rule, two-phase or naive", p.Method)
+	}
+	a, err := p.newAttempt(ctx, p.From, p.changes, granularity)
+	if err != nil {
+		return nil, err
+	}
+	if refusal, err := a.refusal(ctx, a.model); refusal != nil || err != nil {
+		return refusal, err
+	}
+	switch p.Method {
+	case Naive:
+		return p.naive(a), nil
+	case TwoPhase:
+		return p.twoPhase(ctx, a, everyPart(a))
+	}
+	mayTag := p.Method == Auto && p.TagVLAN != 0
+	finer := p.Method == Auto && len(a.stepOf) < p.flowChanges()
+	possible, err := a.solve(ctx, mayTag && !finer)
+	if !possible && err == nil && finer {
+		granularity = Rule
+		if a, err = p.newAttempt(ctx, p.From, p.changes, Rule); err == nil {
+			possible, err = a.solve(ctx, mayTag)
+		}
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case possible:
+		return p.ordered(ctx, a, granularity)
+	case !mayTag:
+		return p.impossible(ctx, a, granularity)
+	}
+	traffic, err := conflicting(ctx, a, false)
+	if err != nil {
+		return nil, err
+	}
+	plan, err := p.twoPhase(ctx, a, traffic)
+	if err != nil || plan.Result == Planned {
+		return plan, err
+	}
+	refusal, err := p.impossible(ctx, a, granularity)
+	if err == nil {
+		refusal.Help = append(refusal.Help, plan.Reason)
+	}
+	return refusal, err
+}
+
+func (p *planner) flowChanges() (n int) {
+	for i := range p.changes {
+		n += p.changes[i].Len()
+	}
+	return n
+}
+
+func (p *planner) ordered(ctx context.Context, a *attempt, method Method) (*Plan, error) {
+	plan, schedule := &Plan{Method: method}, order.Combine(a.ordered)
+	if p.Optimal {
+		var err error
+		if schedule, plan.Optimal, err = a.optimize(ctx); err != nil {
+			return nil, err
+		}
+		// The time may be up, and the best plan is still owed.
+		ctx = context.WithoutCancel(ctx)
+	}
+	plan.Rounds = a.rounds(schedule)
+	verdict, err := p.approve(ctx, plan)
+	if err != nil {
+		return nil, err
+	}
+	if !verdict.Safe {
+		return nil, fmt.Errorf("the verifier refused the planner's own plan, which is a bug in Cutover: round %d: %s: %v", verdict.Round, verdict.Reason, verdict.Finding)
+	}
+	return plan, nil
+}
+
+func (p *planner) approve(ctx context.Context, plan *Plan) (*Verdict, error) {
+	defer timer(&p.stats.Verify)()
+	return p.certify(ctx, plan)
+}
+
+func (p *planner) naive(a *attempt) *Plan {
+	plan := &Plan{Method: Naive, Rounds: a.rounds(nil)}
+	r, _ := p.replay(plan)
+	r.describe(plan, a.model, a.model.Hops)
+	plan.Exempt, plan.Assumptions = nil, []string{"nothing is promised while a naive update runs"}
+	return plan
+}

@@ -1,0 +1,171 @@
+package synth
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/synth/internal/order"
+	"github.com/cutover-sdn/cutover/synth/internal/tags"
+)
+
+// After this many rounds of tagging just the conflicting packets, all those of a stuck part are tagged.
+const maxSparingPasses = 8
+
+func trafficOf(a *attempt, part int) (traffic []guard.Traffic) {
+	for source := range a.parts[part].Sources() {
+		if t, ok := a.parts[part].Traffic(source); ok {
+			traffic = append(traffic, t)
+		}
+	}
+	return traffic
+}
+
+// everyPart returns all the traffic that the update affects.
+func everyPart(a *attempt) (traffic []guard.Traffic) {
+	a.parts = a.model.Parts(nil)
+	for i := range a.parts {
+		traffic = append(traffic, trafficOf(a, i)...)
+	}
+	return traffic
+}
+
+// conflicting returns the traffic whose demands contradict each other, or all that shares a part with it.
+func conflicting(ctx context.Context, a *attempt, wholeParts bool) (traffic []guard.Traffic, err error) {
+	for i, o := range a.outcomes {
+		if o.Conflict == nil {
+			continue
+		}
+		if wholeParts {
+			traffic = append(traffic, trafficOf(a, i)...)
+			continue
+		}
+		core, err := order.Minimize(ctx, a.ordered[i].Problem, o.Conflict)
+		if err != nil {
+			return nil, err
+		}
+		for _, c := range core {
+			if c.Trace == nil {
+				continue
+			}
+			if t, ok := a.parts[i].Traffic(c.Trace.Source); ok {
+				traffic = append(traffic, t)
+			}
+		}
+	}
+	return traffic, nil
+}
+
+func noTwoPhase(cause string) *Plan {
+	return &Plan{Result: Unknown, Method: TwoPhase, Reason: "a two-phase update cannot be used: " + cause}
+}
+
+// twoPhase moves some traffic to a tagged copy of the target, orders the real
+// tables for the rest, and takes the copy away. It tags more until the rest has an order.
+func (p *planner) twoPhase(ctx context.Context, first *attempt, fresh []guard.Traffic) (*Plan, error) {
+	if p.TagVLAN == 0 {
+		plan := noTwoPhase("no VLAN is set aside for version tags")
+		plan.Help = []string{"set tag_vlan under [update] to a VLAN that is free on every link"}
+		return plan, nil
+	}
+	var traffic []guard.Traffic
+	tagged := map[guard.Traffic]bool{}
+	for pass := 0; ; pass++ {
+		before := len(traffic)
+		for _, t := range fresh {
+			if !tagged[t] {
+				tagged[t], traffic = true, append(traffic, t)
+			}
+		}
+		if pass > 0 && len(traffic) == before {
+			return noTwoPhase("even with tags, the tables cannot change within the switches' capacity"), nil
+		}
+		used, err := p.usedFlows(ctx, first, traffic)
+		if err != nil {
+			return nil, err
+		}
+		scaffold, err := tags.Build(tags.Request{Network: p.Network, From: p.From, To: p.To, VLAN: p.TagVLAN, Traffic: traffic, Used: used})
+		if err != nil {
+			return noTwoPhase(err.Error()), nil
+		}
+		from := slices.Clone(p.From)
+		for sw := range from {
+			from[sw] = from[sw].Apply(install(scaffold.Copies[sw])).Apply(install(scaffold.Ingress[sw]))
+			if room, limited := p.room(sw, from[sw]); limited && room < 0 {
+				s := p.Network.Switches[sw]
+				return noTwoPhase(fmt.Sprintf("switch %s would hold %d flows, and its capacity is %d", s.Name, len(from[sw].Flows), s.Capacity)), nil
+			}
+		}
+		rest, err := p.newAttempt(ctx, from, p.changes, Rule)
+		if err != nil {
+			return nil, err
+		}
+		switch possible, err := rest.solve(ctx, true); {
+		case err != nil:
+			return nil, err
+		case possible:
+			return p.assemble(ctx, scaffold, rest.rounds(order.Combine(rest.ordered)), traffic)
+		}
+		if fresh, err = conflicting(ctx, rest, pass >= maxSparingPasses); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (p *planner) usedFlows(ctx context.Context, a *attempt, traffic []guard.Traffic) ([]map[*flow.Flow]bool, error) {
+	used, locks := make([]map[*flow.Flow]bool, len(p.To)), make([]sync.Mutex, len(p.To))
+	if len(traffic) == 0 {
+		return used, nil
+	}
+	return used, a.model.Meets(ctx, p.To, traffic, func(sw int, f *flow.Flow) {
+		locks[sw].Lock()
+		defer locks[sw].Unlock()
+		if used[sw] == nil {
+			used[sw] = map[*flow.Flow]bool{}
+		}
+		used[sw][f] = true
+	})
+}
+
+func install(t flow.Table) flow.Change { return flow.Diff(flow.Table{}, t) }
+func remove(t flow.Table) flow.Change  { return flow.Diff(t, flow.Table{}) }
+
+func (p *planner) assemble(ctx context.Context, s tags.Scaffold, middle []Round, traffic []guard.Traffic) (*Plan, error) {
+	plan := &Plan{Method: TwoPhase}
+	add := func(tables []flow.Table, change func(flow.Table) flow.Change, then Then) {
+		round := Round{Then: then}
+		for sw, t := range tables {
+			if c := change(t); c.Len() > 0 {
+				round.Updates = append(round.Updates, newUpdate(p.Network.Switches[sw].Name, c))
+			}
+		}
+		if round.Updates != nil {
+			plan.Rounds = append(plan.Rounds, round)
+		}
+	}
+	add(s.Copies, install, Barrier)
+	add(s.Ingress, install, Wait)
+	if plan.Rounds = append(plan.Rounds, middle...); len(traffic) > 0 {
+		plan.Rounds[len(plan.Rounds)-1].Then = Barrier
+	}
+	add(s.Ingress, remove, Wait)
+	add(s.Copies, remove, Wait)
+	for _, t := range traffic {
+		packets := t.Match.String()
+		if t.Match == (flow.Match{}) {
+			packets = "any packet"
+		}
+		plan.Tagged = append(plan.Tagged, packets+" from "+p.Network.Hosts[t.Host].Name)
+	}
+	verdict, err := p.approve(ctx, plan)
+	if err != nil {
+		return nil, err
+	}
+	if !verdict.Safe {
+		return noTwoPhase(verdict.Reason), nil
+	}
+	return plan, nil
+}

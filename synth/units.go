@@ -1,0 +1,206 @@
+package synth
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/synth/internal/order"
+)
+
+// units are the things to order: whole switches, or single flows and groups.
+// Each is one variable of the model.
+type units struct {
+	*Problem
+	from   []flow.Table
+	steps  []guard.Step
+	first  []guard.Var // by step
+	stepOf []int32     // by variable
+	loose  []bool      // by switch: it has no bundles
+}
+
+func (p *Problem) newUnits(from []flow.Table) *units {
+	u := &units{Problem: p, from: from, loose: make([]bool, len(from))}
+	for _, sw := range p.NoBundles {
+		u.loose[sw] = true
+	}
+	return u
+}
+
+func (u *units) add(sw int, c flow.Change, each bool) {
+	step := guard.Step{Switch: sw, Change: c, Each: each || u.loose[sw]}
+	u.first = append(u.first, guard.Var(len(u.stepOf)))
+	for range step.Vars() {
+		u.stepOf = append(u.stepOf, int32(len(u.steps)))
+	}
+	u.steps = append(u.steps, step)
+}
+
+// item returns what one variable changes.
+func (u *units) item(v guard.Var) flow.Change {
+	step := &u.steps[u.stepOf[v]]
+	c, i := &step.Change, int(v-u.first[u.stepOf[v]])
+	if !step.Each {
+		return *c
+	}
+	if i < len(c.Delete) {
+		return flow.Change{Delete: c.Delete[i : i+1]}
+	}
+	if i -= len(c.Delete); i < len(c.Add) {
+		return flow.Change{Add: c.Add[i : i+1]}
+	}
+	if i -= len(c.Add); i < len(c.AddGroups) {
+		return flow.Change{AddGroups: c.AddGroups[i : i+1]}
+	}
+	i -= len(c.AddGroups)
+	return flow.Change{DeleteGroups: c.DeleteGroups[i : i+1]}
+}
+
+func (u *units) switchOf(v guard.Var) int { return u.steps[u.stepOf[v]].Switch }
+
+func (u *units) name(v guard.Var) string {
+	name, c := u.Network.Switches[u.switchOf(v)].Name, u.item(v)
+	switch flows, groups := slices.Concat(c.Delete, c.Add), slices.Concat(c.AddGroups, c.DeleteGroups); {
+	case !u.steps[u.stepOf[v]].Each:
+		return name
+	case len(groups) > 0:
+		return fmt.Sprintf("%s: group %d", name, groups[0].ID)
+	default:
+		where := fmt.Sprintf("priority=%d", flows[0].Priority)
+		if flows[0].Table != 0 {
+			where = fmt.Sprintf("table=%d,%s", flows[0].Table, where)
+		}
+		if flows[0].Match != (flow.Match{}) {
+			where += "," + flows[0].Match.String()
+		}
+		return name + ": " + where
+	}
+}
+
+// danglingGroups lists the states in which a switch would hold something that uses a group it lacks.
+func (u *units) danglingGroups() (states [][]guard.Lit) {
+	for i, step := range u.steps {
+		c, from := &step.Change, u.from[step.Switch]
+		if !step.Each || len(c.AddGroups)+len(c.DeleteGroups) == 0 {
+			continue
+		}
+		v := u.first[i] + guard.Var(len(c.Delete)+len(c.Add))
+		missing := map[uint32]guard.Lit{}
+		for k, g := range slices.Concat(c.AddGroups, c.DeleteGroups) {
+			if deleted := k >= len(c.AddGroups); deleted || from.Group(g.ID) == nil {
+				missing[g.ID] = guard.Is(v+guard.Var(k), deleted)
+			}
+		}
+		uses := func(user guard.Lit, ids []uint32) {
+			for _, id := range ids {
+				// What is new can lack only an added group, and what is old only a deleted one.
+				if l, ok := missing[id]; ok && l.IsNew() != user.IsNew() && l.Var() != user.Var() {
+					states = append(states, []guard.Lit{user, l})
+				}
+			}
+		}
+		for v := u.first[i]; v < u.first[i]+guard.Var(step.Vars()); v++ {
+			before, after := groupsUsed(from, u.item(v))
+			uses(guard.Is(v, false), before)
+			uses(guard.Is(v, true), after)
+		}
+	}
+	return states
+}
+
+// groupsUsed lists the groups that one flow or group uses before it changes, and after.
+func groupsUsed(from flow.Table, c flow.Change) (before, after []uint32) {
+	for _, f := range slices.Concat(c.Delete, c.Add) {
+		if old := from.Find(f.Key()); old != nil {
+			before = old.Groups()
+		}
+	}
+	for _, g := range slices.Concat(c.AddGroups, c.DeleteGroups) {
+		if old := from.Group(g.ID); old != nil {
+			before = old.Groups()
+		}
+	}
+	if len(c.Add) > 0 {
+		after = c.Add[0].Groups()
+	} else if len(c.AddGroups) > 0 {
+		after = c.AddGroups[0].Groups()
+	}
+	return before, after
+}
+
+// limits returns, by step, the capacities that some order could pass.
+func (u *units) limits() map[int32]order.Limit {
+	limits := map[int32]order.Limit{}
+	for i, step := range u.steps {
+		from := u.from[step.Switch]
+		room, limited := u.room(step.Switch, from)
+		if !step.Each || !limited {
+			continue
+		}
+		l := order.Limit{Room: room}
+		for v := u.first[i]; v < u.first[i]+guard.Var(step.Vars()); v++ {
+			if c := u.item(v); len(c.Delete) > 0 {
+				l.Deletes = append(l.Deletes, v)
+			} else if len(c.Add) > 0 && from.Find(c.Add[0].Key()) == nil {
+				l.Adds = append(l.Adds, v)
+			}
+		}
+		if len(l.Adds) > room {
+			limits[int32(i)] = l
+		}
+	}
+	return limits
+}
+
+// room is how many more flows a switch can take. One that starts above its capacity may not grow.
+func (p *Problem) room(sw int, holds flow.Table) (room int, limited bool) {
+	capacity := p.Network.Switches[sw].Capacity
+	return max(capacity, len(p.From[sw].Flows)) - len(holds.Flows), capacity > 0
+}
+
+// rounds turns a schedule into bundles. Variables that it leaves out go first.
+func (u *units) rounds(schedule order.Schedule) []Round {
+	roundOf := make([]int32, len(u.stepOf))
+	var rounds []Round
+	for _, epoch := range schedule {
+		for _, vars := range epoch {
+			for _, v := range vars {
+				roundOf[v] = int32(len(rounds))
+			}
+			rounds = append(rounds, Round{Then: Barrier})
+		}
+		rounds[len(rounds)-1].Then = Wait
+	}
+	if rounds == nil && len(roundOf) > 0 {
+		rounds = []Round{{Then: Wait}}
+	}
+	for i, step := range u.steps {
+		name, own := u.Network.Switches[step.Switch].Name, roundOf[u.first[i]:][:step.Vars()]
+		if slices.Min(own) == slices.Max(own) {
+			rounds[own[0]].Updates = append(rounds[own[0]].Updates, newUpdate(name, step.Change))
+			continue
+		}
+		for k, r := range own {
+			updates := &rounds[r].Updates
+			if n := len(*updates); n == 0 || (*updates)[n-1].Switch != name {
+				*updates = append(*updates, newUpdate(name, flow.Change{}))
+			}
+			c, item := &(*updates)[len(*updates)-1].Change, u.item(u.first[i]+guard.Var(k))
+			c.Delete, c.Add = append(c.Delete, item.Delete...), append(c.Add, item.Add...)
+			c.AddGroups, c.DeleteGroups = append(c.AddGroups, item.AddGroups...), append(c.DeleteGroups, item.DeleteGroups...)
+		}
+	}
+	return rounds
+}
+
+// newUpdate keeps null out of a plan's JSON.
+func newUpdate(name string, c flow.Change) Update {
+	if c.Delete == nil {
+		c.Delete = []flow.Flow{}
+	}
+	if c.Add == nil {
+		c.Add = []flow.Flow{}
+	}
+	return Update{name, c}
+}

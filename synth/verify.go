@@ -1,0 +1,111 @@
+package synth
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/parallel"
+	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/synth/internal/timed"
+)
+
+// Verify checks that a plan ends on the target and that every trace which its
+// rounds allow keeps every promise. It reads only the plan's rounds.
+func Verify(ctx context.Context, problem *Problem, plan *Plan) (*Verdict, error) {
+	if err := problem.validate(); err != nil {
+		return nil, err
+	}
+	return problem.certify(ctx, &Plan{Rounds: plan.Rounds})
+}
+
+// certify verifies a plan and, if it is safe, fills in what follows from its rounds.
+func (p *Problem) certify(ctx context.Context, plan *Plan) (*Verdict, error) {
+	r, flaw := p.replay(plan)
+	if flaw != nil {
+		return flaw, nil
+	}
+	m, err := r.newModel(ctx, nil)
+	if err != nil {
+		return nil, err
+	}
+	refusal, err := r.refusal(ctx, m)
+	if err != nil {
+		return nil, err
+	}
+	if refusal != nil {
+		verdict := &Verdict{Reason: refusal.Reason}
+		if len(refusal.Violations) > 0 {
+			verdict.Finding = &refusal.Violations[0]
+		}
+		return verdict, nil
+	}
+	parts := m.Parts(nil)
+	verdicts := make([]Verdict, len(parts))
+	err = parallel.Each(m.Workers(), len(parts), func(worker, i int) error {
+		arena, err := parts[i].Arena(ctx, worker)
+		if err == nil {
+			verdicts[i], err = r.check(ctx, parts[i], arena)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	verdict := Verdict{Safe: true, MaxHops: m.Hops}
+	for _, v := range verdicts {
+		if !v.Safe && (verdict.Safe || v.Round < verdict.Round) {
+			verdict = v
+		} else if verdict.Safe {
+			verdict.MaxHops = max(verdict.MaxHops, v.MaxHops)
+		}
+	}
+	if verdict.Safe {
+		r.describe(plan, m, verdict.MaxHops)
+	}
+	return &verdict, nil
+}
+
+// roundsOf returns when each of a part's variables changes.
+func (r *replay) roundsOf(part *modelcheck.Part) []int32 {
+	rounds := make([]int32, len(part.Vars))
+	for i, v := range part.Vars {
+		rounds[i] = r.roundOf[r.stepOf[v]]
+	}
+	return rounds
+}
+
+func (r *replay) check(ctx context.Context, part *modelcheck.Part, arena *guard.Arena) (Verdict, error) {
+	verdict, epoch := Verdict{Safe: true}, timed.Epoch{Round: r.roundsOf(part)}
+	changes := make([]bool, len(r.waits))
+	for _, round := range epoch.Round {
+		changes[round] = true
+	}
+	for busy := false; int(epoch.Last) < len(r.waits); epoch.Last++ {
+		if busy = busy || changes[epoch.Last]; !r.waits[epoch.Last] {
+			continue
+		}
+		// An epoch that changes none of the part's variables allows only traces that a neighbour does.
+		if busy {
+			found, hops := epoch.Check(arena)
+			if found != nil {
+				return unsafe(part, arena, epoch), nil
+			}
+			verdict.MaxHops = max(verdict.MaxHops, hops)
+		}
+		if epoch.First, busy = epoch.Last+1, false; ctx.Err() != nil {
+			return verdict, ctx.Err()
+		}
+	}
+	return verdict, nil
+}
+
+// unsafe finds the first round in which an epoch goes wrong.
+func unsafe(part *modelcheck.Part, arena *guard.Arena, epoch timed.Epoch) Verdict {
+	for epoch.Last = epoch.First; ; epoch.Last++ {
+		if found, _ := epoch.Check(arena); found != nil {
+			f, round := part.Describe(found), int(epoch.Last)+1
+			return Verdict{Reason: fmt.Sprintf("a packet can break %q", f.Property), Round: round, Finding: f}
+		}
+	}
+}
