@@ -63,11 +63,11 @@ func (p Plan) synthesize(ctx context.Context) (*synth.Plan, error) {
 		ctx, cancel = context.WithTimeout(ctx, p.Target.Timeout)
 		defer cancel()
 	}
-	return synthesize(ctx, p.Problem, synth.Options{Method: p.Method})
+	return synth.Synthesize(ctx, p.Problem, synth.Options{Method: p.Method})
 }
 
 func (p Plan) resume(ctx context.Context, earlier *synth.Plan) *synth.Plan {
-	if rest, err := resume(ctx, p.Problem, earlier); err == nil && rest != nil && rest.Result == synth.Planned {
+	if rest, err := synth.Resume(ctx, p.Problem, earlier); err == nil && rest != nil && rest.Result == synth.Planned {
 		return rest
 	}
 	return nil
