@@ -138,8 +138,7 @@ func TestRandomFlowsSurviveEveryWay(t *testing.T) {
 			t.Helper()
 			when := fmt.Sprintf("seed %d: from %s", seed, way)
 			sameTable(t, when+" to Cutover's dump", b.dump(), table)
-			dumped := strings.Split(b.Ofctl("dump-flows", bridgeName)+b.Ofctl("dump-groups", bridgeName), "\n")
-			sameTable(t, when+" to that of ovs-ofctl", parseTable(t, slices.DeleteFunc(dumped, flow.IsBlank)...), table)
+			sameTable(t, when+" to that of ovs-ofctl", shownTable(t, b.Server, bridgeName), table)
 			b.mustBecome(flow.Table{})
 		}
 

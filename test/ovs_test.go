@@ -1,6 +1,7 @@
 package test
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
@@ -88,6 +89,13 @@ func parseTable(t *testing.T, lines ...string) flow.Table {
 		}
 	}
 	return flow.NewTable(table.Flows, table.Groups)
+}
+
+// shownTable reads what ovs-ofctl says that a bridge holds.
+func shownTable(t *testing.T, server *ovs.Server, bridge string) flow.Table {
+	t.Helper()
+	shown := server.Ofctl("dump-flows", bridge) + server.Ofctl("dump-groups", bridge)
+	return parseTable(t, slices.DeleteFunc(strings.Split(shown, "\n"), flow.IsBlank)...)
 }
 
 func parseInto(table *flow.Table, line string) error {

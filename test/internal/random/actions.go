@@ -51,7 +51,11 @@ func (a *actions) setField() string {
 		}
 		return "set_field:129->" + f.String()
 	}
-	return "set_field:" + masked(a.term(f)) + "->" + f.String()
+	t := a.term(f)
+	if f == flow.VLANVID && a.group > 0 {
+		t = a.exact(f) // from a masked write, ovs-ofctl drops the bit that says a tag is present
+	}
+	return "set_field:" + masked(t) + "->" + f.String()
 }
 
 func (a *actions) legacy() string {
