@@ -24,6 +24,8 @@ Exit status: 0 yes; 1 bad input or an error; 2 no; 3 unknown (out of time).`,
 
 	addGroup(root, "offline", "Work on files:", []*cobra.Command{
 		newCheckCommand(),
+		newPlanCommand(),
+		newVerifyCommand(),
 		newTraceCommand(),
 		newDiffCommand(),
 		// offline
@@ -43,6 +45,7 @@ Exit status: 0 yes; 1 bad input or an error; 2 no; 3 unknown (out of time).`,
 	})
 	addGroup(root, "lab", "Try and measure:", []*cobra.Command{
 		// lab
+		newDemoCommand(),
 		newGenCommand(),
 	})
 	root.AddCommand(newVersionCommand())
