@@ -34,7 +34,7 @@ type loader struct {
 	bytes, lines, values int  // what is left of each limit
 	incomplete           bool // a file is missing or unreadable, so names may be too
 	misplaced            bool // links may be under the wrong heading, so ports may be missing
-	includes             int
+	includes, searched   int
 	open, done           []fs.FileInfo
 
 	root     *tree.Node
@@ -96,7 +96,7 @@ func (l *loader) read(path string, by *tree.Node) (string, bool) {
 	switch {
 	case errors.Is(err, textfile.ErrTooLarge):
 		cause, l.bytes = tooLarge, -1
-	case errors.Is(err, fs.ErrNotExist) && len(l.errors) < manyErrors:
+	case errors.Is(err, fs.ErrNotExist) && l.mayHint(maxNeighbours):
 		cause = "no such file" + suggest.Hint(filepath.Base(path), neighbours(path))
 	case errors.As(err, &pathError):
 		cause = pathError.Err.Error()
@@ -109,13 +109,15 @@ func (l *loader) read(path string, by *tree.Node) (string, bool) {
 	return "", false
 }
 
+const maxNeighbours = 1000
+
 func neighbours(path string) []string {
 	dir, err := os.Open(filepath.Dir(path))
 	if err != nil {
 		return nil
 	}
 	defer dir.Close()
-	names, _ := dir.Readdirnames(1000)
+	names, _ := dir.Readdirnames(maxNeighbours)
 	return names
 }
 

@@ -148,7 +148,7 @@ func (l *loader) switchNamed(name string, n *tree.Node) (int, bool) {
 	i, ok := l.switches[name]
 	if !ok && len(l.switches) > 0 {
 		hint := ""
-		if len(l.errors) < manyErrors {
+		if l.mayHint(len(l.switches)) {
 			hint = suggest.Hint(name, slices.Collect(maps.Keys(l.switches)))
 		}
 		if hint == "" {
@@ -178,8 +178,11 @@ func (l *loader) plugIn(text string, n *tree.Node) (topology.Port, bool) {
 		number, ok = s.Ports[port]
 	}
 	if !ok {
-		l.errorf(n, "switch %s has no port %.64q (a port is a number from 1 up, LOCAL, or a name from the switch's ports)%s",
-			s.Name, port, suggest.Hint(port, slices.Collect(maps.Keys(s.Ports))))
+		hint := ""
+		if l.mayHint(len(s.Ports)) {
+			hint = suggest.Hint(port, slices.Collect(maps.Keys(s.Ports)))
+		}
+		l.errorf(n, "switch %s has no port %.64q (a port is a number from 1 up, LOCAL, or a name from the switch's ports)%s", s.Name, port, hint)
 		l.doubtful[i] = true
 		return topology.Port{}, false
 	}

@@ -11,8 +11,12 @@ import (
 	"github.com/cutover-sdn/cutover/internal/suggest"
 )
 
-// manyErrors is where hints that search all names stop, so that a large, wrong file fails fast.
-const manyErrors = 20
+// mayHint reports whether a hint may search so many names. Hints stop after a
+// while, so that a large, wrong file fails fast.
+func (l *loader) mayHint(names int) bool {
+	l.searched += names
+	return l.searched <= 500_000
+}
 
 // choices ends a message with the nearest of a few known words, or else all of them.
 func choices(word string, known []string) string {

@@ -42,13 +42,14 @@ func (b *builder) join(x, y int) {
 // port. The network's nth host is named Hn and is the first address of the nth
 // /24 in 10.0.0.0/8, so H1 is 10.0.1.1.
 func (n *Network) AddHosts(switches ...int) {
-	b, taken := builder{lastPort: make([]uint32, len(n.Switches))}, n.SwitchIndex()
+	b, taken := builder{lastPort: make([]uint32, len(n.Switches))}, make(map[string]int)
 	use := func(p Port) {
 		if p.Number != LocalPort {
 			b.lastPort[p.Switch] = max(b.lastPort[p.Switch], p.Number)
 		}
 	}
 	for i, s := range n.Switches {
+		taken[s.Name] = 1
 		for _, number := range s.Ports {
 			use(Port{i, number})
 		}
@@ -59,7 +60,7 @@ func (n *Network) AddHosts(switches ...int) {
 	}
 	for _, h := range n.Hosts {
 		use(h.At)
-		taken[h.Name] = 0
+		taken[h.Name] = 1
 	}
 	for _, sw := range switches {
 		i := len(n.Hosts) + 1
@@ -71,14 +72,12 @@ func (n *Network) AddHosts(switches ...int) {
 // uniqueName returns name, or name_2 and so on, and marks it as taken.
 func uniqueName(name string, taken map[string]int) string {
 	unique := name
-	for {
-		if _, ok := taken[unique]; !ok {
-			taken[unique] = 1
-			return unique
-		}
-		taken[name] = max(taken[name], 1) + 1
+	for taken[unique] > 0 {
+		taken[name]++
 		unique = name + "_" + strconv.Itoa(taken[name])
 	}
+	taken[unique] = 1
+	return unique
 }
 
 // FatTree returns the fat tree of switches with k ports: k pods of k/2 edge

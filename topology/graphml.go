@@ -25,26 +25,20 @@ type element struct {
 	isLabel  bool
 }
 
-// meter ends the input when one token takes too much of it.
+// meter ends the input when one tag takes too much of it. Text between tags
+// may be long, as an embedded picture is.
 type meter struct {
 	*strings.Reader
-	used int
-	text bool // between tags, where an embedded picture may be long
+	left int
 }
 
 var errLongTag = errors.New("a tag is longer than the limit of 1 MiB")
 
 func (m *meter) ReadByte() (byte, error) {
-	c, err := m.Reader.ReadByte()
-	if c == '<' || c == '>' {
-		m.text = c == '>'
+	if m.left--; m.left < 0 {
+		return 0, errLongTag
 	}
-	if !m.text {
-		if m.used++; m.used > maxTagBytes {
-			return 0, errLongTag
-		}
-	}
-	return c, err
+	return m.Reader.ReadByte()
 }
 
 func (g *graph) readGraphML(text string) error {
@@ -54,7 +48,9 @@ func (g *graph) readGraphML(text string) error {
 	// The text is UTF-8 by now, whatever it declares.
 	d.CharsetReader = func(_ string, in io.Reader) (io.Reader, error) { return in, nil }
 	for {
-		input.used = 0
+		if input.left = len(text) + 1; strings.HasPrefix(text[d.InputOffset():], "<") {
+			input.left = maxTagBytes
+		}
 		token, err := d.Token()
 		line, _ := d.InputPos()
 		if errors.Is(err, io.EOF) {

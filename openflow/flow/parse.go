@@ -1,7 +1,6 @@
 package flow
 
 import (
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"strings"
@@ -25,8 +24,8 @@ func Parse(line string, ports map[string]uint32) (Flow, error) {
 // matches and actions, so it reads each once and lets the flows share the
 // result. The zero value is ready to use, by one goroutine at a time.
 type Parser struct {
-	// stored also takes what only a switch can report: foreign bytes, and
-	// actions without their prerequisites.
+	// stored also takes what only a switch can report: foreign bytes, values
+	// that no packet has, and actions without their prerequisites.
 	stored bool
 
 	heads   map[string]*head
@@ -142,6 +141,9 @@ func (p *Parser) parseHead(text string, ports map[string]uint32) (*head, error) 
 	if h.flow.Match, err = p.match.finish(); err != nil {
 		return nil, err
 	}
+	if err := checkValues(h.flow.Match); err != nil && !p.stored {
+		return nil, err
+	}
 	if !h.flow.Match.Get(VLANService).Mask.IsZero() {
 		return nil, fmt.Errorf("no flow can match %s; remove it", VLANService)
 	}
@@ -207,18 +209,6 @@ func lastTable(stored bool) uint64 {
 		return SameTable
 	}
 	return maxTable
-}
-
-// parseForeign reads what appendForeign wrote.
-func parseForeign(text string, stored bool) (string, error) {
-	if !stored {
-		return "", errors.New(`"foreign" stands for something on a switch that Cutover does not model; rewrite the flow without it`)
-	}
-	raw, err := hex.DecodeString(text[strings.LastIndexByte(text, ',')+1:])
-	if err != nil || len(raw) == 0 {
-		return "", fmt.Errorf("foreign takes bytes in hexadecimal, not %s", quote(text))
-	}
-	return string(raw), nil
 }
 
 var storedParsers = sync.Pool{New: func() any { return &Parser{stored: true} }}

@@ -56,7 +56,7 @@ func (p *actionParser) groupHead(text string) (g Group, err error) {
 		switch {
 		case err != nil || name == "add":
 		case name == "group_id":
-			n, err = parseID(name, value, maxGroup)
+			n, err = parseNumber(name, value, maxGroup)
 			g.ID, hasID = uint32(n), true
 		case name == "type":
 			g.Type, err = parseGroupType(value, p.stored)
@@ -108,7 +108,7 @@ func (p *actionParser) bucket(text string, kind GroupType) (b Bucket, err error)
 		case "watch_port":
 			b.WatchPort, err = p.port(value)
 		case "watch_group":
-			n, err = parseID(name, value, uint64(GroupAny))
+			n, err = parseNumber(name, value, uint64(GroupAny))
 			b.WatchGroup = uint32(n)
 		case "bucket_id": // OpenFlow 1.3 has none
 		default:

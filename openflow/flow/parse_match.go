@@ -43,8 +43,10 @@ func appendTerms(dst []Term, name, text string, n *namer) ([]Term, error) {
 	}
 	value, mask, err := parseMasked(name, text, s.format, s.width)
 	switch {
-	case err != nil || mask.IsZero():
+	case err != nil:
 		return dst, err
+	case mask.IsZero(): // kept, because ovs-ofctl lets it undo an earlier term
+		return append(dst, Term{Field: s.field}), nil
 	case !s.maskable && mask != ones(0, s.width):
 		return dst, fmt.Errorf("%s takes no mask; write one flow for each value", name)
 	case s.field == VLANPCP:
@@ -86,14 +88,11 @@ func (b *matchBuilder) finish() (Match, error) {
 			return m, b.missing(i)
 		}
 	}
-	if err := b.checkRepeats(); err != nil {
-		return m, err
-	}
-	return m, checkValues(m)
+	return m, b.checkRepeats()
 }
 
 func (b *matchBuilder) firstUnmet(m Match) int {
-	return slices.IndexFunc(b.terms, func(t Term) bool { return !m.Allows(t.Field) })
+	return slices.IndexFunc(b.terms, func(t Term) bool { return !t.Mask.IsZero() && !m.Allows(t.Field) })
 }
 
 // moveToSiblings gives each term the field that its name has under m's protocol.
@@ -106,7 +105,7 @@ func (b *matchBuilder) moveToSiblings(m Match) error {
 			continue
 		}
 		exact := t.Mask == t.Field.FullMask()
-		if t.Field = others[k]; t.Field.Info().Maskable {
+		if t.Field = others[k]; t.Field.Info().Maskable || t.Mask.IsZero() {
 			continue
 		}
 		if t.Mask = t.Field.FullMask(); !exact || t.Value.And(t.Mask) != t.Value {
@@ -128,14 +127,24 @@ func (b *matchBuilder) missing(i int) error {
 func (b *matchBuilder) checkRepeats() error {
 	for i, t := range b.terms {
 		for j, u := range b.terms[:i] {
-			// A priority adds the tag's presence to whatever else is said of the tag.
-			agree := t == u || (t == hasTag || u == hasTag) && t.Value.Xor(u.Value).And(t.Mask).And(u.Mask).IsZero()
-			if t.Field == u.Field && !agree {
+			if t.Field == u.Field && !agree(u, t, b.names[j], b.names[i]) {
 				return fmt.Errorf("%s and %s give %s two values; keep one, or write two flows", b.names[j], b.names[i], t.Field)
 			}
 		}
 	}
 	return nil
+}
+
+// agree reports whether two terms of a field can both hold. Otherwise
+// ovs-ofctl would let the later one replace the earlier.
+func agree(earlier, later Term, earlierName, laterName string) bool {
+	if earlier.Field != VLANVID || earlierName == laterName {
+		return earlier == later
+	}
+	// A tag's presence goes with its id and its priority, unless vlan_tci then sets all three.
+	s := spellings[laterName]
+	return earlier.Value.And(later.Value).Lo&VLANPresent != 0 && s != spellings["vlan_tci"] &&
+		(earlier == later || earlier == hasTag || s.field == VLANPCP)
 }
 
 // checkValues refuses values that no packet has or that Open vSwitch would cut short.
@@ -170,7 +179,11 @@ func ParseMatch(text string, ports map[string]uint32) (Match, error) {
 			return Match{}, err
 		}
 	}
-	return b.finish()
+	m, err := b.finish()
+	if err != nil {
+		return Match{}, err
+	}
+	return m, checkValues(m)
 }
 
 // ParseTerm reads one header test and adds its prerequisites. A packet passes
@@ -187,7 +200,7 @@ func ParseTerm(name, value string) ([]Match, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(terms) == 0 {
+	if NewMatch(terms...) == (Match{}) {
 		return []Match{{}}, nil
 	}
 	last := &terms[len(terms)-1]

@@ -125,8 +125,11 @@ func (p *actionParser) write(name string, s *spelling, value, mask Bits) error {
 		p.emit(Action{Kind: ClearVLAN})
 		return nil
 	}
+	if mask.IsZero() {
+		return fmt.Errorf("%s writes no bit; correct its mask, or remove it", name)
+	}
 	terms, err := s.terms(nil, value, mask)
-	for _, t := range terms {
+	for _, t := range slices.DeleteFunc(terms, func(t Term) bool { return t.Mask.IsZero() }) {
 		if err == nil && !p.stored {
 			err = p.checkWrite(name, t)
 		}

@@ -65,6 +65,10 @@ var refusals = [][2]string{
 	{"ip,arp,actions=1", "two values"},
 	{"udp,tcp_dst=1,udp_dst=2,actions=1", "two values"},
 	{"dl_vlan=0xffff,dl_vlan_pcp=1,actions=1", "two values"},
+	{"dl_vlan_pcp=1,vlan_tci=0x1000/0x1000,actions=1", "two values"},
+	{"dl_vlan=5,vlan_vid=0x1000/0x1000,actions=1", "two values"},
+	{"ip,actions=set_field:1.2.3.4/0->ip_dst", "writes no bit"},
+	{"arp,nw_src=1.2.3.4,nw_src=*,actions=1", "two values"},
 	{"icmp,tp_dst=256,actions=1", "stands for icmp_code"},
 	{"vlan_vid=100,actions=1", "write dl_vlan=100"},
 	{"vlan_tci=0x3000/0x3000,actions=1", "part of the priority"},
@@ -153,8 +157,8 @@ func TestParserSharesOnlyWhatMeansTheSame(t *testing.T) {
 var groupCases = [][2]string{
 	{"group_id=1,type=select,bucket=1,bucket=weight:0,actions=2,bucket=bucket_id:3,weight=4,watch_port=s1-eth1,output:1",
 		"group_id=1,type=select,bucket=actions=output:1,bucket=weight:0,actions=output:2,bucket=weight:4,watch_port:1,actions=output:1"},
-	{" group_id=010 type=fast_failover bucket=watch_group:2,action=group:2 bucket=watch_port:2,actions=drop",
-		"group_id=10,type=ff,bucket=watch_group:2,actions=group:2,bucket=watch_port:2,actions=drop"},
+	{" group_id=010 type=fast_failover bucket=watch_group:010,action=group:2 bucket=watch_port:2,actions=drop",
+		"group_id=8,type=ff,bucket=watch_group:8,actions=group:2,bucket=watch_port:2,actions=drop"},
 	{"group_id=2,type=indirect,bucket=mod_vlan_vid:3,mod_nw_src:1.2.3.4,strip_vlan,1",
 		"group_id=2,type=indirect,bucket=actions=push_vlan:0x8100,set_field:4099->vlan_vid,set_field:1.2.3.4->ip_src,pop_vlan,output:1"},
 	{"group_id=3,type=all", "group_id=3,type=all"},
@@ -210,6 +214,7 @@ func TestWhatOnlyASwitchReportsSurvivesAsText(t *testing.T) {
 		{Match: NewMatch(Exact(TCPDst, 1)).WithForeign("\x00\x01\xd2\x04\x00\x00\x00\x20")},
 		{Do: &Instructions{Foreign: "\x00\x06\x00\x08\x00\x00\x00\x01"}},
 		{Do: rewrite, Table: 254},
+		{Match: NewMatch(Exact(VLANVID, 5), Exact(EthType, 0x0806), Exact(ARPOp, 0xffff))},
 	} {
 		text, _ := f.MarshalText()
 		var got Flow

@@ -29,11 +29,6 @@ func appendHex(b []byte, n uint64, digits int) []byte {
 	return strconv.AppendUint(b, n, 16)
 }
 
-// appendForeign keeps unmodelled bytes in text that only UnmarshalText takes.
-func appendForeign(b []byte, raw string) []byte {
-	return append(hex.AppendEncode(append(b, "foreign("...), []byte(raw)), "),"...)
-}
-
 // appendPort adds no comma.
 func appendPort(b []byte, port uint32) []byte {
 	if port >= PortInPort {
@@ -110,7 +105,7 @@ func (m Match) append(b []byte) []byte {
 		}
 	}
 	if foreign := m.Foreign(); foreign != "" {
-		b = appendForeign(b, foreign)
+		b = appendForeign(b, foreign, foreignFieldNames(foreign))
 	}
 	return b
 }
@@ -174,7 +169,7 @@ func (in *Instructions) append(b []byte) []byte {
 		return append(b, "drop,"...)
 	}
 	if in.Foreign != "" {
-		return appendForeign(b, in.Foreign)
+		return appendForeign(b, in.Foreign, foreignInstructionNames(in.Foreign))
 	}
 	if b = appendActions(b, in.Apply); in.Clear {
 		b = append(b, "clear_actions,"...)
@@ -234,7 +229,7 @@ func (g Group) MarshalText() ([]byte, error) {
 		b = appendDecimal(b, "type=", uint64(g.Type))
 	}
 	if g.Foreign != "" {
-		b = appendForeign(b, g.Foreign)
+		b = appendForeign(b, g.Foreign, foreignBucketNames(g.Foreign))
 	}
 	for _, bucket := range g.Buckets {
 		if b = append(b, "bucket="...); g.Type == GroupSelect && bucket.Weight != 1 {

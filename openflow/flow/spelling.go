@@ -48,9 +48,6 @@ func nameFields() {
 }
 
 func (s *spelling) terms(dst []Term, value, mask Bits) ([]Term, error) {
-	if mask.IsZero() {
-		return dst, nil
-	}
 	if s.split == nil {
 		return append(dst, Term{s.field, value, mask}), nil
 	}
@@ -96,9 +93,7 @@ func splitRegisters(first Field, n int) func(value, mask Bits) ([]Term, error) {
 	return func(value, mask Bits) (terms []Term, _ error) {
 		for i := range n {
 			top := func(b Bits) Bits { return Bits{Lo: b.shiftLeft(32*(4-n+i)).Hi >> 32} }
-			if !top(mask).IsZero() {
-				terms = append(terms, Term{first + Field(i), top(value), top(mask)})
-			}
+			terms = append(terms, Term{first + Field(i), top(value), top(mask)})
 		}
 		return terms, nil
 	}

@@ -52,7 +52,7 @@ func parseNumber(name, s string, most uint64) (uint64, error) {
 	return 0, fmt.Errorf("%s takes a number from 0 to %d, not %s", name, most, quote(s))
 }
 
-// parseID reads a table or group id, in which ovs-ofctl takes a leading zero as decimal.
+// parseID reads a table id, in which ovs-ofctl takes a leading zero as decimal.
 func parseID(name, s string, most uint64) (uint64, error) {
 	for len(s) > 1 && s[0] == '0' && s[1]|0x20 != 'x' {
 		s = s[1:]

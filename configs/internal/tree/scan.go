@@ -5,8 +5,8 @@ import (
 	"strings"
 )
 
-// MaxDepth is twice the nesting that the format can use.
-const MaxDepth = 8
+// maxDepth is twice the nesting that the format can use.
+const maxDepth = 8
 
 // liftFrom is the length from which a string is worth keeping from the TOML parser.
 const liftFrom = 64
@@ -55,8 +55,8 @@ func scan(text string, values *int) (lifted []span, err error) {
 		default:
 			continue
 		}
-		if max(depth, dots) > MaxDepth {
-			return fail(i, "brackets or dotted keys nest deeper than the limit of %d; no key of a configuration needs that", MaxDepth)
+		if max(depth, dots) > maxDepth {
+			return fail(i, "brackets or dotted keys nest deeper than the limit of %d; no key of a configuration needs that", maxDepth)
 		}
 		if *values--; *values < 0 {
 			return nil, ErrTooManyValues

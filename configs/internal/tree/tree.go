@@ -57,6 +57,9 @@ type Document struct {
 	newlines []int32 // offsets in the skeleton
 }
 
+// standIn takes the place of a lifted string in the skeleton.
+const standIn = `" "`
+
 type lift struct {
 	offset int32  // of its stand-in
 	text   string // between the quotes
@@ -81,12 +84,16 @@ func Parse(name, text string, allowance *int) (*Document, error) {
 		return nil, err
 	}
 	d := &Document{Name: name, lifts: make([]lift, len(spans))}
-	at := 0
+	at, size := 0, len(text)
+	for _, s := range spans {
+		size -= s.to - s.from - len(standIn)
+	}
+	d.skeleton = make([]byte, 0, size)
 	for i, s := range spans {
 		// Comments may be in any code page. What is replaced elsewhere is refused later.
 		d.skeleton = append(d.skeleton, strings.ToValidUTF8(text[at:s.from], "\ufffd")...)
 		d.lifts[i] = lift{offset: int32(len(d.skeleton)), text: text[s.from+s.quotes : s.to-s.quotes]}
-		d.skeleton, at = append(d.skeleton, `" "`...), s.to
+		d.skeleton, at = append(d.skeleton, standIn...), s.to
 	}
 	d.skeleton = append(d.skeleton, strings.ToValidUTF8(text[at:], "\ufffd")...)
 
