@@ -3,7 +3,6 @@
 package view
 
 import (
-	"context"
 	"fmt"
 
 	"github.com/cutover-sdn/cutover/controller/api"
@@ -32,14 +31,6 @@ type Traffic struct {
 	modelcheck.Shift
 	Between [][]modelcheck.Path `json:"between,omitempty"` // its paths after each round but the last, as far as they were worked out; empty if as after the round before
 }
-
-// Build changes neither argument.
-func Build(_ context.Context, title string, problem *synth.Problem, plan *synth.Plan) *View {
-	return &View{Title: title, Network: Network(problem.Network), Plan: plan}
-}
-
-// Explained returns the plan with the reasons for its order, if they can be found in a few seconds.
-func Explained(_ context.Context, _ *synth.Problem, plan *synth.Plan) *synth.Plan { return plan }
 
 // Bare is the view of a plan whose problem is no longer known.
 func Bare(title string, net api.Network, plan *synth.Plan) *View {

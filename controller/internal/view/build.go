@@ -1,0 +1,144 @@
+package view
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/synth"
+)
+
+// Someone is waiting for the page, and none of this bears on the plan's safety.
+const (
+	maxShifts   = 100
+	maxBranches = 16 // drawn for one packet; a flood has one for each host
+	explainTime = 10 * time.Second
+	diffTime    = 10 * time.Second
+	traceTime   = 5 * time.Second
+)
+
+// Build changes neither argument. What it cannot work out in time is named in Notes.
+func Build(ctx context.Context, title string, problem *synth.Problem, plan *synth.Plan) *View {
+	v := &View{
+		Title: title, Network: Network(problem.Network), Properties: []string{}, Shifts: []Traffic{},
+		Preserve: problem.Preserve, Settle: problem.Settle.Seconds(), Drain: problem.HopDelay.Seconds() * float64(plan.MaxHops),
+	}
+	if v.Preserve == "" {
+		v.Preserve = modelcheck.PreserveOutcomes
+	}
+	for _, p := range problem.Properties {
+		v.Properties = append(v.Properties, p.Name)
+	}
+	var err error
+	v.Plan, err = explain(ctx, problem, plan)
+	v.note("The reasons for the order", err)
+	v.note("The paths of the traffic that moves", v.diff(ctx, problem))
+	v.note("Some paths between rounds", v.follow(ctx, problem))
+	return v
+}
+
+func (v *View) note(what string, err error) {
+	if errors.Is(err, context.DeadlineExceeded) {
+		v.Notes = append(v.Notes, what+" took too long to work out.")
+	} else if err != nil {
+		v.Notes = append(v.Notes, fmt.Sprintf("%s could not be worked out: %v.", what, err))
+	}
+}
+
+// Explained returns the plan with the reasons for its order, if they can be
+// found in a few seconds. It changes neither argument.
+func Explained(ctx context.Context, problem *synth.Problem, plan *synth.Plan) *synth.Plan {
+	plan, _ = explain(ctx, problem, plan) // the plan is as good without them
+	return plan
+}
+
+func explain(ctx context.Context, problem *synth.Problem, plan *synth.Plan) (*synth.Plan, error) {
+	if plan.Result != synth.Planned || plan.Method == synth.Naive || len(plan.Rounds) < 2 || plan.Because != nil {
+		return plan, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, explainTime)
+	defer cancel()
+	explained := *plan
+	if err := synth.Explain(ctx, problem, &explained); err != nil {
+		return plan, err
+	}
+	return &explained, nil
+}
+
+func (v *View) diff(ctx context.Context, problem *synth.Problem) error {
+	ctx, cancel := context.WithTimeout(ctx, diffTime)
+	defer cancel()
+	shifts, total, err := modelcheck.Diff(ctx, problem.Network, problem.From, problem.To, maxShifts)
+	if err != nil {
+		return err
+	}
+	v.ShiftTotal = total
+	for _, shift := range shifts {
+		v.Shifts = append(v.Shifts, Traffic{Shift: shift})
+	}
+	// The page opens on the first, so that should be traffic that works today, above all if its fate changes.
+	slices.SortStableFunc(v.Shifts, func(a, b Traffic) int { return b.worth() - a.worth() })
+	return nil
+}
+
+func (t *Traffic) worth() (worth int) {
+	if slices.ContainsFunc(t.Before, func(p modelcheck.Path) bool { return p.Fate == modelcheck.Delivered }) {
+		worth += 2
+	}
+	if t.FateChanges {
+		worth++
+	}
+	return worth
+}
+
+// follow traces each shift's packet through the tables between the rounds.
+func (v *View) follow(ctx context.Context, problem *synth.Problem) error {
+	if len(v.Plan.Rounds) < 2 {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, traceTime)
+	defer cancel()
+	index, tables := problem.Network.SwitchIndex(), slices.Clone(problem.From)
+	// A packet keeps its paths until a round changes a switch on them.
+	crossed := make([]map[string]bool, len(v.Shifts))
+	for _, round := range v.Plan.Rounds[:len(v.Plan.Rounds)-1] {
+		for _, u := range round.Updates {
+			tables[index[u.Switch]] = tables[index[u.Switch]].Apply(u.Change)
+		}
+		for i := range v.Shifts {
+			t := &v.Shifts[i]
+			if crossed[i] != nil && !slices.ContainsFunc(round.Updates, func(u synth.Update) bool { return crossed[i][u.Switch] }) {
+				t.Between = append(t.Between, []modelcheck.Path{})
+				continue
+			}
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			paths, err := t.trace(problem, tables)
+			if err != nil {
+				return err
+			}
+			crossed[i] = map[string]bool{}
+			for _, path := range paths {
+				for h := range path.Hops {
+					crossed[i][path.Hops[h].Switch], path.Hops[h].Flows = true, nil
+				}
+			}
+			t.Between = append(t.Between, paths[:min(len(paths), maxBranches)])
+		}
+	}
+	return nil
+}
+
+func (t *Traffic) trace(problem *synth.Problem, tables []flow.Table) ([]modelcheck.Path, error) {
+	sample := slices.Concat(t.After, t.Before)[0]
+	packet, err := flow.ParseMatch(sample.Packet, nil)
+	if err != nil {
+		return nil, err
+	}
+	return modelcheck.Trace(problem.Network, tables, sample.From, packet)
+}
