@@ -203,7 +203,7 @@ func TestDeadLinks(t *testing.T) {
 	r.SetLink(r.port("A1", 4), false)
 	r.awaitLinks(api.LinkDown, 1)
 	r.drop("green", example("green"))
-	contains(t, r.waits("green", api.ForLinks).Reason, "A1")
+	contains(t, r.waits("green", api.ForLinks).Reason, "> dead link; dead or miswired: ")
 	r.mustBeUntouched()
 	r.SetLink(r.port("A1", 4), true)
 	r.ends("green", api.Applied)

@@ -64,7 +64,7 @@ func TestBadPeersCostOnlyTheirOwnConnections(t *testing.T) {
 		dial("")
 	}
 	dial(hello[:5])
-	for _, nonsense := range []string{"GET / HTTP/1.1\r\n\r\n", hello + "\x04\x06\x00\x03\x00\x00\x00\x00", hello + features + "\x04\x0a\x00\x09\x00\x00\x00\x00?"} {
+	for _, nonsense := range []string{features, hello + "\x04\x06\x00\x03\x00\x00\x00\x00", hello + features + "\x04\x0a\x00\x09\x00\x00\x00\x00?"} {
 		conn := dial(nonsense)
 		_, err := io.Copy(io.Discard, conn)
 		if timeout, ok := err.(net.Error); ok && timeout.Timeout() { //nolint:errorlint // Copy returns it as it is

@@ -1,7 +1,7 @@
 package controller
 
 import (
-	"encoding/json"
+	"bytes"
 	"fmt"
 	"time"
 
@@ -16,35 +16,32 @@ const recheckedReports = 8
 // restore builds the executor from the journal. It returns the switches that
 // an earlier term may have been changing.
 func (t *term) restore() (owned []uint64, err error) {
-	head := t.journal.Head()
-	var applied *executor.Target
-	var open []executor.Unfinished
+	saved := executor.Saved{Head: t.journal.Head()}
 	for _, r := range t.journal.Records() {
-		t.reported[r.Name] = r.ID
-		if r.State.Final() && r.ID != head.Applied {
+		if t.reported[r.Name] = r.ID; !saved.Head.Needs(&r) {
 			continue
 		}
 		config, err := storedConfig(t.journal, r)
 		if err != nil {
 			return nil, err
 		}
-		target := t.newTarget(r.Hash, config)
-		if r.State.Final() {
-			applied, owned = target, target.DPIDs()
-			continue
+		if !r.State.Final() {
+			var text []byte
+			if r.Plan, text, err = storedPlan(t.journal, r.ID); err != nil {
+				return nil, err
+			} else if r.Plan != nil {
+				t.plans[r.Plan] = &encodedPlan{text: text}
+			}
 		}
-		var text []byte
-		if r.Plan, text, err = storedPlan(t.journal, r.ID); err != nil {
-			return nil, err
-		} else if r.Plan != nil {
-			t.plans[r.Plan] = &encodedPlan{text: text}
-		}
-		open = append(open, executor.Unfinished{Record: r, Target: target})
+		saved.Add(r, t.newTarget(r.Hash, config))
+	}
+	if saved.Applied != nil {
+		owned = saved.Applied.DPIDs()
 	}
 	o := &t.options
 	policy := executor.Policy{Approve: o.Approve, Mend: !o.ReportDrift, Poll: o.Poll, Patience: o.Patience}
-	t.machine = executor.New(policy, time.Now(), head, applied, open)
-	return append(owned, head.Touched...), t.restoreReports()
+	t.machine = executor.New(policy, time.Now(), saved)
+	return append(owned, saved.Head.Touched...), t.restoreReports()
 }
 
 // restoreReports writes those of updates that ended just before a crash, or under another leader.
@@ -68,8 +65,8 @@ func storedPlan(j *journal.Journal, id string) (*synth.Plan, []byte, error) {
 	if text == nil {
 		return nil, nil, err
 	}
-	plan := new(synth.Plan)
-	if err := json.Unmarshal(text, plan); err != nil {
+	plan, err := synth.ReadPlan(bytes.NewReader(text))
+	if err != nil {
 		return nil, nil, fmt.Errorf("%w: the plan of update %s no longer loads (run the release that made it): %w", journal.ErrVersion, id, err)
 	}
 	return plan, text, nil

@@ -85,15 +85,16 @@ func (t *term) dryRun(ctx context.Context, s submission) (api.Report, error) {
 		return r, nil
 	}
 	r.Hash = s.Target.Hash
-	var problem *synth.Problem
-	if err := t.atRest(ctx, func() { problem, r.Missing = t.machine.Problem(s.Target) }); err != nil {
+	var request executor.Plan
+	if err := t.atRest(ctx, func() { request, r.Missing = t.machine.Request(s.Target, s.Source) }); err != nil {
 		return r, err
 	}
+	problem := request.Problem
 	if problem == nil {
 		r.State, r.WaitingFor, r.Reason = api.Waiting, api.ForSwitches, executor.WaitingFor(r.Missing)
 		return r, nil
 	}
-	answer := t.solve(ctx, executor.Plan{Target: s.Target, Problem: problem, Method: s.Target.MethodFor(s.Source)})
+	answer := t.solve(ctx, request)
 	if answer.Err != nil || ctx.Err() != nil {
 		if answer.Err != nil {
 			r.Reason = answer.Err.Error()
@@ -107,8 +108,8 @@ func (t *term) dryRun(ctx context.Context, s submission) (api.Report, error) {
 	case synth.Planned:
 		r.State, r.WaitingFor = api.Waiting, api.ForApproval
 	case synth.Held:
-		r.State, r.Reason = api.Waiting, plan.Reason
-		r.WaitingFor, r.Missing = executor.Hold(problem, plan)
+		r.State = api.Waiting
+		r.WaitingFor, r.Reason, r.Missing = executor.Hold(problem, plan)
 	default:
 		r.Reason = executor.Refusal(plan)
 	}

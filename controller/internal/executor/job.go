@@ -38,6 +38,8 @@ type Head struct {
 
 	Between bool `json:"between,omitempty"` // an update began, and no target is in force since
 	Parked  bool `json:"parked,omitempty"`  // an operator stopped it there, so drift is not mended
+	// A two-phase update that began since, and so may have left tags.
+	Interrupted string `json:"interrupted,omitempty"`
 }
 
 // Record is what the journal holds of one update.
@@ -53,10 +55,35 @@ type Record struct {
 // Restorable reports whether a rollback can ask for the update's target.
 func (r *Record) Restorable() bool { return r.State == api.Applied && r.Source != api.FromDrift }
 
+// Saved is what a journal holds for a new machine.
+type Saved struct {
+	Head                 Head
+	Applied, Interrupted *Target      // of the updates that Head names, if it does
+	Open                 []Unfinished // oldest first
+}
+
 // Unfinished is an update that a journal holds in no final state.
 type Unfinished struct {
 	Record Record // with its plan, if it has one
 	Target *Target
+}
+
+// Needs reports whether a new machine needs the target of an update.
+func (h *Head) Needs(r *Record) bool {
+	return !r.State.Final() || r.ID == h.Applied || r.ID == h.Interrupted
+}
+
+// Add takes an update that the head needs.
+func (s *Saved) Add(r Record, target *Target) {
+	if r.ID == s.Head.Applied {
+		s.Applied = target
+	}
+	if r.ID == s.Head.Interrupted {
+		s.Interrupted = target
+	}
+	if !r.State.Final() {
+		s.Open = append(s.Open, Unfinished{r, target})
+	}
 }
 
 type phase int
@@ -97,9 +124,8 @@ type job struct {
 	index    map[string]int // the plan's switches by name
 	awaited  map[uint64]int // switches whose commit is unanswered, with their index
 	roundAt  time.Time
-	failed   bool          // in this round
-	undo     []synth.Round // the rounds run towards the target, reversed
-	yielding bool          // held for so long that drift is mended meanwhile
+	failed   bool // in this round
+	yielding bool // held for so long that drift is mended meanwhile
 
 	listed, unsaved bool // see Machine.changed
 }

@@ -43,12 +43,13 @@ const (
 
 // Machine is the executor. It is not safe for concurrent use.
 type Machine struct {
-	policy  Policy
-	now     time.Time
-	head    Head            // but for Touched, which is filled in on saving
-	touched map[uint64]bool // see Head.Touched
-	applied *Target         // the target of head.Applied; nil before the first
-	newest  *Target         // the last one accepted
+	policy      Policy
+	now         time.Time
+	head        Head            // but for Touched, which is filled in on saving
+	touched     map[uint64]bool // see Head.Touched
+	applied     *Target         // the target of head.Applied; nil before the first
+	interrupted *Target         // the target of head.Interrupted
+	newest      *Target         // the last one accepted
 
 	devices map[uint64]*device
 	heard   map[Endpoint]neighbour
@@ -68,11 +69,11 @@ type Machine struct {
 	out     []Action
 }
 
-// New returns a machine that carries on from what a journal holds: the head,
-// the applied target (nil if none) and the unfinished updates, oldest first.
-func New(policy Policy, now time.Time, head Head, applied *Target, open []Unfinished) *Machine {
+// New returns a machine that carries on from what a journal holds.
+func New(policy Policy, now time.Time, saved Saved) *Machine {
+	head, applied := saved.Head, saved.Applied
 	m := &Machine{
-		policy: policy, now: now, head: head, applied: applied, newest: applied, polled: now,
+		policy: policy, now: now, head: head, applied: applied, interrupted: saved.Interrupted, newest: applied, polled: now,
 		touched: map[uint64]bool{}, devices: map[uint64]*device{}, heard: map[Endpoint]neighbour{},
 	}
 	for _, dpid := range head.Touched {
@@ -87,7 +88,7 @@ func New(policy Policy, now time.Time, head Head, applied *Target, open []Unfini
 			}
 		}
 	}
-	for _, u := range open {
+	for _, u := range saved.Open {
 		j := &job{Record: u.Record, target: u.Target}
 		j.Gated = j.Gated || policy.Approve && !j.begun() && j.Source != api.FromDrift
 		switch {

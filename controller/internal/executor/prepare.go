@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/cutover-sdn/cutover/controller/api"
-	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/synth"
 )
 
@@ -85,39 +85,26 @@ func (m *Machine) missing(t *Target) (names []string) {
 	return names
 }
 
-// Problem poses the way from the tables last read to a target. It is nil, with
-// their names, if the tables of some switches are not known.
-func (m *Machine) Problem(t *Target) (_ *synth.Problem, missing []string) {
-	p := t.Problem
-	p.From, p.Down = make([]flow.Table, len(p.To)), m.down(p.Network)
-	for i, s := range p.Network.Switches {
-		d := m.devices[s.DPID]
-		switch {
-		case d == nil || !d.known:
-			missing = append(missing, s.Name)
-			continue
-		case d.session == 0 || !d.read:
-			p.Absent = append(p.Absent, i)
-		case d.noBundles:
-			p.NoBundles = append(p.NoBundles, i)
+// Hold says what the Held answer to a problem waits for, and why.
+func Hold(p *synth.Problem, plan *synth.Plan) (cause api.Cause, reason string, missing []string) {
+	var dead []string
+	for _, v := range plan.Violations {
+		for _, port := range p.Down {
+			if hops := v.Path.Hops; v.Path.Fate == modelcheck.DeadLink && len(hops) > 0 && hops[len(hops)-1].Switch == p.Network.Switches[port.Switch].Name {
+				dead = append(dead, p.Network.PortName(port))
+			}
 		}
-		p.From[i] = d.table
 	}
-	if missing != nil {
-		return nil, missing
-	}
-	return &p, nil
-}
-
-// Hold says what the Held answer to a problem waits for.
-func Hold(p *synth.Problem, plan *synth.Plan) (cause api.Cause, missing []string) {
 	for _, i := range p.Absent {
 		missing = append(missing, p.Network.Switches[i].Name)
 	}
-	if missing == nil || len(p.Down) > 0 && !slices.ContainsFunc(missing, func(name string) bool { return strings.Contains(plan.Reason, name) }) {
-		return api.ForLinks, nil
+	switch {
+	case dead != nil:
+		return api.ForLinks, plan.Reason + "; dead or miswired: " + strings.Join(slices.Compact(slices.Sorted(slices.Values(dead))), ", "), nil
+	case missing == nil:
+		return api.ForLinks, plan.Reason, nil
 	}
-	return api.ForSwitches, missing
+	return api.ForSwitches, plan.Reason + "; " + WaitingFor(missing), missing
 }
 
 func (m *Machine) plan(j *job) {
@@ -128,30 +115,19 @@ func (m *Machine) plan(j *job) {
 			return
 		}
 	}
-	problem, missing := m.Problem(goal)
-	if problem == nil {
-		m.remember(j, nil)
+	source := j.Source
+	if j.Back { // which mends the applied target
+		source = api.FromDrift
+	}
+	request, missing := m.Request(goal, source)
+	if m.remember(j, request.Problem); missing != nil {
 		m.hold(j, api.ForSwitches, WaitingFor(missing), missing)
 		return
 	}
-	if j.Back || j.Source == api.FromDrift {
-		problem.To = slices.Clone(problem.To)
-		for i := range problem.To {
-			problem.To[i] = withoutExpired(problem.To[i], problem.From[i])
-		}
-	}
-	m.remember(j, problem)
 	m.tickets++
-	j.phase, j.ticket = planning, m.tickets
-	request := Plan{Ticket: j.ticket, Target: goal, Problem: problem, Method: goal.MethodFor(j.Source)}
-	if j.Back {
-		request.Method = synth.Auto
-	}
+	j.phase, j.ticket, request.Ticket = planning, m.tickets, m.tickets
 	if j.begun() && j.Plan != nil {
-		request.Earlier, request.KeepTo = []*synth.Plan{j.Plan}, j.Gated && !j.Back && j.Approved == j.PlanID
-	}
-	if j.Back && j.undo != nil {
-		request.Earlier = append(request.Earlier, &synth.Plan{Version: synth.PlanVersion, Result: synth.Planned, Rounds: j.undo})
+		request.Earlier, request.KeepTo = j.Plan, j.Gated && !j.Back && j.Approved == j.PlanID
 	}
 	m.out = append(m.out, request)
 }
@@ -180,8 +156,8 @@ func (m *Machine) planned(e Planned) {
 	}
 	switch {
 	case e.Plan.Result == synth.Held:
-		cause, missing := Hold(j.problem, e.Plan)
-		m.hold(j, cause, e.Plan.Reason, missing)
+		cause, reason, missing := Hold(j.problem, e.Plan)
+		m.hold(j, cause, reason, missing)
 	case e.Plan.Result != synth.Planned:
 		m.giveUp(j, Refusal(e.Plan))
 	case j.Gated && !j.Back && j.Approved != j.PlanID:

@@ -26,6 +26,9 @@ func (m *Machine) run(j *job) {
 		m.supersede(m.repair, j)
 	}
 	m.head.Between, m.head.Quiet = true, max(m.head.Quiet, j.lifetime())
+	if j.Method == synth.TwoPhase && !j.Back && j != m.repair {
+		m.head.Interrupted, m.interrupted = j.ID, j.target
+	}
 	j.index, j.heldSince, j.yielding = j.problem.Network.SwitchIndex(), longAgo, false
 	m.note(j, Info, "running plan %s: %d flow changes in %d rounds", j.PlanID, j.FlowChanges, len(j.rounds))
 	m.startRound(j)
@@ -36,7 +39,6 @@ func (m *Machine) startRound(j *job) {
 	j.Round++
 	j.State, j.WaitingFor, j.Reason, j.Step = api.Running, "", "", api.Committing
 	j.phase, j.roundAt, j.failed, j.awaited, j.survey = committing, m.now, false, map[uint64]int{}, nil
-	undo := synth.Round{Then: synth.Wait}
 	var names []string
 	for _, u := range round.Updates {
 		i := j.index[u.Switch]
@@ -49,13 +51,6 @@ func (m *Machine) startRound(j *job) {
 		d.expected, d.known = d.table.Apply(u.Change), false
 		m.touched[d.dpid], j.awaited[d.dpid] = true, i
 		names = append(names, u.Switch)
-		if j.Method == synth.TwoPhase {
-			undo.Updates = append(undo.Updates, synth.Update{Switch: u.Switch, Change: flow.Diff(d.expected, d.table)})
-		}
-	}
-	// The planner finds its own way back from any other method.
-	if !j.Back && undo.Updates != nil {
-		j.undo = slices.Insert(j.undo, 0, undo)
 	}
 	if len(names) > 8 {
 		names = []string{fmt.Sprintf("%d switches", len(names))}
@@ -159,6 +154,7 @@ func (m *Machine) arrive(j *job) {
 		m.devices[dpid].stirred = longAgo // the last round ended in a wait
 	}
 	m.head.Between, m.head.Parked, m.head.Quiet = false, false, 0
+	m.head.Interrupted, m.interrupted = "", nil
 	switch {
 	case j.Back:
 		j.Recovery = api.RolledBack

@@ -103,22 +103,18 @@ func (s *sim) breach(what string) {
 
 // start makes a machine from the journal, whose records pass through JSON as the real one's do.
 func (s *sim) start() {
-	var applied *Target
-	var open []Unfinished
-	for _, saved := range s.records {
-		if saved.ID == s.head.Applied {
-			applied = s.targets[saved.Hash]
-		}
-		if !saved.State.Final() {
+	saved := Saved{Head: s.head}
+	for _, stored := range s.records {
+		if s.head.Needs(&stored) {
 			var r Record
-			if text, err := json.Marshal(saved); err != nil || json.Unmarshal(text, &r) != nil {
+			if text, err := json.Marshal(stored); err != nil || json.Unmarshal(text, &r) != nil {
 				s.breach("a record does not survive JSON")
 			}
-			open = append(open, Unfinished{r, s.targets[r.Hash]})
+			saved.Add(r, s.targets[r.Hash])
 		}
 	}
 	s.say("the controller starts")
-	s.machine, s.ticket = New(s.policy, s.now, s.head, applied, open), 0
+	s.machine, s.ticket = New(s.policy, s.now, saved), 0
 	for _, sw := range s.switches {
 		s.dial(sw)
 	}

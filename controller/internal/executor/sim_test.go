@@ -132,6 +132,16 @@ func simulate(seed int) *sim {
 		sw.rejects, sw.hangUp = 0, false
 	}
 	s.checkEnd(harmless)
+	if s.head.Interrupted != "" { // tags may be left, and one of that update's ends is the way out
+		s.count["schedules that end in a two-phase update"]++
+		for _, end := range []*Target{s.machine.applied, s.machine.interrupted} {
+			if s.head.Interrupted != "" {
+				s.tell(Submit{Name: "way out", Source: api.FromInbox, Target: &Target{Hash: end.Hash, Problem: end.Problem}})
+				s.runFor(5 * simPatience)
+			}
+		}
+		s.checkEnd(true)
+	}
 	s.submit(synth.Auto)
 	s.checkEnd(true)
 	return s
@@ -157,10 +167,14 @@ func (s *sim) checkEnd(harmless bool) {
 	case newest.State == api.Applied:
 	case newest.State == api.Superseded:
 		s.breach("the newest target was superseded")
-	case newest.Result != synth.Planned && newest.Result != synth.Held && newest.Result != "":
-		s.count["updates without a plan"]++
+	case newest.Result == synth.Impossible && !harmless && s.head.Interrupted != "":
+		s.count["targets barred by tags"]++
 	case harmless || !newest.Aborted && len(newest.Failures) == 0:
 		s.breach(fmt.Sprintf("the newest target is %s: %s", newest.State, newest.Reason))
+	}
+	if !s.head.Parked && s.head.Interrupted != "" {
+		s.count["repairs barred by tags"]++
+		return
 	}
 	for i, sw := range s.switches {
 		if !s.head.Parked && !sw.table.Equal(s.machine.applied.Problem.To[i]) {

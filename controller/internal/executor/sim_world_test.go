@@ -95,7 +95,7 @@ func forward(r route, port uint32) flow.Flow {
 func (w *world) target(random *rand.Rand, method synth.Method) *Target {
 	t := &Target{Hash: fmt.Sprint(random.Uint64()), Method: method, Problem: synth.Problem{
 		Network: w.net, To: make([]flow.Table, len(w.net.Switches)),
-		Preserve: modelcheck.PreserveNone, TagVLAN: 4094, Settle: simSettle, HopDelay: simHop,
+		TagVLAN: 4094, Settle: simSettle, HopDelay: simHop,
 	}}
 	for _, r := range w.routes {
 		path := w.path(random, r, []int{r.from})

@@ -137,7 +137,7 @@ func (j *Journal) wanted() map[string]bool {
 	wanted := map[string]bool{}
 	for i := range j.entries {
 		e := &j.entries[i]
-		if !e.State.Final() || e.Restorable() {
+		if j.head.Needs(&e.Record) || e.Restorable() {
 			wanted[targets+e.Hash+"/"] = true
 		}
 		if e.PlanBlob != "" {
@@ -217,7 +217,7 @@ func (j *Journal) prune() (drops []op) {
 		if e.Restorable() {
 			restorable++
 		}
-		if len(j.entries)-i > keptUpdates && e.State.Final() && (!e.Restorable() || restorable > keptApplied) {
+		if len(j.entries)-i > keptUpdates && !j.head.Needs(&e.Record) && (!e.Restorable() || restorable > keptApplied) {
 			drops = append(drops, op{key: updateKey(e.ID)})
 			j.entries = slices.Delete(j.entries, i, i+1)
 		}
