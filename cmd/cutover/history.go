@@ -85,7 +85,7 @@ func printUpdate(w io.Writer, u *api.Report, all bool) error {
 	}
 	if u.Plan != nil {
 		out.Printf("\n")
-		if err := printPlan(w, u.Plan, nil, all); err != nil {
+		if err := printPlan(w, u.Plan, problemOf(u), all); err != nil {
 			return err
 		}
 	}

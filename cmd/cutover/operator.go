@@ -174,7 +174,7 @@ func (o *operator) show(u *api.Report) error {
 		title += " (plan " + u.PlanID + ")"
 	}
 	o.out.Printf("%s\n\n", terminal.Bold(title))
-	err := printPlan(o.text, u.Plan, nil, *o.all)
+	err := printPlan(o.text, u.Plan, problemOf(u), *o.all)
 	o.out.Printf("\n")
 	return cmp.Or(err, o.out.Err())
 }

@@ -223,7 +223,7 @@ func TestApprove(t *testing.T) {
 	d.Drop("green", d.green)
 	reviewed := d.Waiting()
 	d.start("status").exits(0, "green: waiting for approval", "cutover approve 2")
-	d.start("approve").hear("Run this plan?").say("").exits(1, "Why this order", "still waits")
+	d.start("approve").hear("Run this plan?").say("").exits(1, "Why this order", "(was output:3)", `Keeps: "H1 reaches H3"`, "still waits")
 
 	d.meddle("T4", "priority=7,ip,actions=drop")
 	d.start("approve", "--plan-id", reviewed.PlanID).exits(1, "not "+reviewed.PlanID, "- priority=7,ip")

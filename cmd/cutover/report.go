@@ -8,7 +8,10 @@ import (
 
 	"github.com/cutover-sdn/cutover/controller/api"
 	"github.com/cutover-sdn/cutover/internal/terminal"
+	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"
+	"github.com/cutover-sdn/cutover/topology"
 )
 
 func localTime(t time.Time) string {
@@ -75,6 +78,23 @@ func printReasons(out *terminal.Printer, u *api.Report) {
 			out.Printf("  %s\n", line)
 		}
 	}
+}
+
+// problemOf gives the plan's printer what it needs to name the promises, and
+// to tell a changed flow from a new one. It is nil if the report does not say.
+func problemOf(u *api.Report) *synth.Problem {
+	if u.Basis == nil {
+		return nil
+	}
+	p := &synth.Problem{Network: &topology.Network{}, Preserve: u.Basis.Preserve}
+	for _, name := range u.Basis.Properties {
+		p.Properties = append(p.Properties, modelcheck.Property{Name: name})
+	}
+	for _, r := range u.Basis.Replaced {
+		p.Network.Switches = append(p.Network.Switches, topology.Switch{Name: r.Switch})
+		p.From = append(p.From, flow.NewTable(r.Flows, r.Groups))
+	}
+	return p
 }
 
 func printEvent(out *terminal.Printer, e api.Event) {

@@ -67,7 +67,7 @@ func (c *Client) Update(ctx context.Context, id string) (*Report, error) {
 	return call[Report](ctx, c, updatePath(id), nil)
 }
 
-// Explain is Update with the reasons for the plan's order, if the controller
+// Explain is Update with the reasons for the plan's order and its Basis, if the controller
 // still has the tables that the plan starts from. It can take some seconds.
 func (c *Client) Explain(ctx context.Context, id string) (*Report, error) {
 	return call[Report](ctx, c, updatePath(id)+"?explain=true", nil)

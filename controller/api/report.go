@@ -3,6 +3,8 @@ package api
 import (
 	"time"
 
+	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"
 )
 
@@ -99,7 +101,22 @@ type Report struct {
 	Recovery Recovery  `json:"recovery,omitempty"`
 	Events   []Event   `json:"events,omitempty"` // its story, oldest first
 
-	Plan *synth.Plan `json:"plan,omitempty"` // the one that PlanID names; left out of lists
+	Plan  *synth.Plan `json:"plan,omitempty"`  // the one that PlanID names; left out of lists
+	Basis *Basis      `json:"basis,omitempty"` // in a dry run, and from Client.Explain
+}
+
+// Basis is as much of what a plan was made from as it takes to read the plan.
+type Basis struct {
+	Properties []string            `json:"properties"` // by name
+	Preserve   modelcheck.Preserve `json:"preserve"`
+	Replaced   []Replaced          `json:"replaced"` // in the tables that the plan starts from
+}
+
+// Replaced is what a switch holds under the keys of the flows and groups that it is given.
+type Replaced struct {
+	Switch string       `json:"switch"`
+	Flows  []flow.Flow  `json:"flows,omitempty"`
+	Groups []flow.Group `json:"groups,omitempty"`
 }
 
 // Failure is a switch that did not do as it was told.

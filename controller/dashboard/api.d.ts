@@ -4,6 +4,11 @@ declare namespace Api {
   interface Approval {
     plan_id: string;
   }
+  interface Basis {
+    preserve: "outcomes" | "paths" | "none";
+    properties: string[];
+    replaced: Replaced[];
+  }
   interface Demand {
     first: string[];
     path?: Path;
@@ -104,8 +109,14 @@ declare namespace Api {
     port: number;
     switch: string;
   }
+  interface Replaced {
+    flows?: string[];
+    groups?: string[];
+    switch: string;
+  }
   interface Report {
     aborted?: boolean;
+    basis?: Basis;
     errors?: string[];
     events?: Event[];
     failures?: Failure[];
@@ -205,6 +216,7 @@ declare namespace Api {
     plan_id?: string;
     preserve?: "outcomes" | "paths" | "none";
     properties: string[];
+    replaced?: Replaced[][];
     settle_seconds: number;
     shift_total: number;
     shifts: Traffic[];

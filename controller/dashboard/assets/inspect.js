@@ -17,7 +17,7 @@ export function switchPanel() {
   const s = [...(status?.switches ?? []), ...network().switches].find((other) => other.name === name);
   const drift = status?.drift.find((d) => d.switch === name);
   const peak = Object.entries(view?.plan.peak_flows ?? {}).find(([other]) => other === name)?.[1];
-  const facts = [s && `dpid ${s.dpid}`, s?.address, s?.no_bundles && "no bundles", s?.foreign && `${s.foreign} not modelled`, peak && `at most ${count(peak, "flow")} on the way`];
+  const facts = [s && `dpid ${s.dpid}`, s?.address, s?.no_bundles && "no bundles", s?.foreign && `${s.foreign} not modelled`, view && roundsBySwitch(view.plan).has(name) && peak && `at most ${count(peak, "flow")} on the way`];
   return [
     h("button.link.back", { onclick: () => chooseSwitch("") }, icon("previous"), "Back to the plan"),
     h("div.heading", {},
@@ -25,7 +25,9 @@ export function switchPanel() {
       h("p.muted", {}, facts.filter(Boolean).join(" · "))),
     view && (roundsBySwitch(view.plan).get(name) ?? []).map((n) => {
       const u = view.plan.rounds[n - 1].updates.find((update) => update.switch === name);
-      return u && section(`Changes in round ${n}`, flowDiff(`${name} ${n}`, [...u.delete, ...(u.delete_groups ?? [])], [...(u.add_groups ?? []), ...u.add]));
+      const replaced = view.replaced?.[n - 1].find((old) => old.switch === name);
+      const gone = [u?.delete, replaced?.flows, replaced?.groups, u?.delete_groups].flatMap((list) => list ?? []);
+      return u && section(`Changes in round ${n}`, flowDiff(`${name} ${n}`, gone, [...(u.add_groups ?? []), ...u.add]));
     }),
     drift && section("Drift", h("p.muted", {}, "Since ", when(drift.since), ": − is missing, + is extra."), flowDiff(`drift ${name}`, drift.missing, drift.extra)),
     s?.state && flowList(),

@@ -19,7 +19,19 @@ const MAX_PAIRS = 300_000; // that pull on each other; beyond this, a sample of 
  */
 export function layOut(near, withHosts) {
   const tiers = findTiers(near, withHosts);
-  return tiers ? inTiers(near, tiers) : byDistance(near);
+  if (tiers) return inTiers(near, tiers);
+  return near.some((others) => others.length) ? byDistance(near) : inGrid(near.length);
+}
+
+/**
+ * Before the first target no link is known.
+ * @param {number} n
+ * @returns {Layout}
+ */
+function inGrid(n) {
+  const columns = Math.ceil(Math.sqrt(1.4 * n));
+  const each = (/** @type {(s: number) => number} */ place) => Float64Array.from({ length: n }, (_, s) => place(s));
+  return { tiered: false, x: each((s) => s % columns), y: each((s) => 0.7 * Math.floor(s / columns)), spacing: 1 };
 }
 
 /**
@@ -52,14 +64,15 @@ function findTiers(near, withHosts) {
   const linked = all.filter((s) => near[s].length);
   if (!linked.length) return undefined;
   const leastLinks = linked.reduce((least, s) => Math.min(least, near[s].length), Infinity);
-  const seeds = withHosts.some((s) => near[s].length) ? withHosts.filter((s) => near[s].length) : linked.filter((s) => near[s].length === leastLinks);
+  const leaves = linked.filter((s) => near[s].length === leastLinks);
+  const seeds = withHosts.some((s) => near[s].length) ? withHosts.filter((s) => near[s].length) : leaves;
   // A rack with no host listed is cabled like one that has some, an even number of hops away.
   const fromSeed = hopsFrom(near, [seeds[0]]);
   const degrees = new Set(seeds.map((s) => near[s].length));
   const alike = linked.filter((s) => degrees.has(near[s].length) && fromSeed[s] % 2 === 0);
 
   let best;
-  for (const bottom of [seeds, [...new Set([...seeds, ...alike])]]) {
+  for (const bottom of [seeds, [...new Set([...seeds, ...alike])], leaves]) {
     const tiers = hopsFrom(near, [...bottom, ...all.filter((s) => !near[s].length)]);
     const height = tiers.reduce((most, tier) => Math.max(most, tier)) + 1;
     let ends = 0;
@@ -71,7 +84,7 @@ function findTiers(near, withHosts) {
     // Links within a tier would run through other switches; a long ring would be a tangle.
     const compact = fromSeed.every((hops) => hops <= 2 * height);
     const fits = height > 1 && height <= MAX_TIERS && !tiers.includes(-1) && compact && level <= ends / 12 && bottom.length >= 0.3 * linked.length;
-    if (fits && (!best || height < best.height)) best = { tiers, height };
+    if (fits && (!best || (level - best.level || height - best.height) < 0)) best = { tiers, height, level };
   }
   return best?.tiers;
 }

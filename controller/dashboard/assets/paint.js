@@ -10,8 +10,13 @@ const MAX_NAMED = 16; // of one kind, on a crowded map
 const MAX_NAME = 16;
 
 const xy = (/** @type {Point} */ p) => `${p.x.toFixed(1)} ${p.y.toFixed(1)}`;
-const shorten = (/** @type {string} */ name) => (name.length > MAX_NAME ? `${name.slice(0, 7)}…${name.slice(-8)}` : name);
-const boxWidth = (/** @type {string} */ name) => Math.max(42, 18 + 7.6 * shorten(name).length);
+const boxWidth = (/** @type {string} */ name) => Math.max(42, 18 + 7.9 * shorten(name).length);
+
+/** @param {string} name a dpid, for a switch that is in no target */
+function shorten(name) {
+  if (/^00[0-9a-f]{14}$/.test(name)) return name.replace(/^0{2,15}/, "0x");
+  return name.length > MAX_NAME ? `${name.slice(0, 7)}…${name.slice(-8)}` : name;
+}
 
 /**
  * @param {HTMLCanvasElement} canvas
@@ -114,7 +119,7 @@ function paintSwitches({ graph, camera, scene, picked }) {
  */
 function paintBox(name, p, mark, isPicked) {
   const width = boxWidth(name);
-  const noteWidth = Math.max(18, 10 + 6.4 * (mark?.note?.length ?? 0));
+  const noteWidth = Math.max(18, 11 + 7 * (mark?.note?.length ?? 0));
   return svg("g", { class: `switch ${mark?.kind ?? "plain"} ${mark?.trouble ?? ""}`, transform: `translate(${xy(p)})`, "data-name": name },
     svg("title", {}, name),
     svg("rect", { class: isPicked ? "ring picked" : "ring", x: -width / 2 - 4, y: -18, width: width + 8, height: 36, rx: 11 }),

@@ -121,8 +121,14 @@ export function fateOf(path) {
  * @param {Api.Path} path
  */
 export function hopList(path) {
-  const hops = path.hops.map((hop) => h("span", {}, hop.switch, hop.version && h("small", { class: hop.version }, hop.version)));
-  if (hops.length > 14) hops.splice(6, hops.length - 12, h("span", {}, `${hops.length - 12} more`));
+  const all = path.hops;
+  // A long trace keeps its ends, and the first places where old tables meet new ones.
+  const turns = [...all.keys()].filter((i) => i > 0 && all[i].version && all[i - 1].version !== all[i].version).slice(0, 2);
+  const kept = [...all.keys()].filter((i) => all.length <= 12 || i < 3 || i >= all.length - 3 || turns.includes(i) || turns.includes(i + 1));
+  const hops = kept.flatMap((i, n) => [
+    ...(n > 0 && i > kept[n - 1] + 1 ? [h("i", {}, `${i - kept[n - 1] - 1} more`)] : []),
+    h("span", {}, all[i].switch, all[i].version && h("small", { class: all[i].version }, all[i].version)),
+  ]);
   const stops = [h("span", {}, path.from), ...hops, h("span", { class: path.fate !== "delivered" && "lost" }, fateOf(path))];
   return h("span.hops", {}, stops.flatMap((stop, i) => (i ? [" › ", stop] : [stop])));
 }

@@ -2,13 +2,14 @@
 import { h, icon } from "./dom.js";
 import { act } from "./live.js";
 import { badge, capped, count, duration, fateOf, hopList, packetOf, section, stateBadge, switchChip, textSection, when } from "./parts.js";
-import { currentStep, goToStep, memo, set, state } from "./state.js";
+import { currentStep, goToStep, hasStopped, memo, set, state } from "./state.js";
 
 export function planPanel() {
   const { view, report } = state;
   if (!view && !report) {
     return h("div.blank", {}, h("h1", {}, "No update yet"),
-      h("p", {}, "Drop a target in the inbox, or run ", h("code", {}, "cutover apply FILE"), ". Until then no switch is touched."));
+      h("p", {}, "Drop a target in the inbox, or run ", h("code", {}, "cutover apply FILE"), ". Until then no switch is touched."),
+      h("p", {}, "To start from what the switches hold, run ", h("code", {}, "cutover export"), "."));
   }
   const plan = view?.plan;
   return [
@@ -60,8 +61,8 @@ function heading() {
 /** @param {Api.Report} report */
 function reportNotices(report) {
   const recovery = report.recovery && {
-    retried: "The controller planned again from the tables that it read back.",
-    "rolled-back": "The controller went back to the last applied target.",
+    retried: "The controller planned again from the tables that it read back. The plan below is its last.",
+    "rolled-back": "The controller went back to the last applied target, by the plan below.",
     stopped: "The switches were left in a safe state between two targets.",
   }[report.recovery];
   const repeated = report.errors?.length || report.waiting_for === "approval" || (state.view && state.view.plan.result !== "plan");
@@ -71,7 +72,7 @@ function reportNotices(report) {
     ...(report.failures ?? []).map((f) => `${f.switch}: ${f.error}${f.flow && !f.error.includes(f.flow) ? ` (${f.flow})` : ""}`),
     recovery,
   ].filter((line) => typeof line === "string" && line !== "");
-  const tone = report.state === "failed" || report.state === "rejected" ? "bad" : "warn";
+  const tone = !report.aborted && (report.state === "failed" || report.state === "rejected") ? "bad" : "warn";
   return [
     lines.length > 0 && h("div.notice", { class: tone }, icon("warning"), h("div", {}, capped("notices", lines, 8, (line) => h("p", {}, line)))),
     report.missing && section("Switches that it waits for", h("div.chips", {}, capped("missing", report.missing, 24, switchChip))),
@@ -92,7 +93,7 @@ function verdict({ plan }) {
   return [
     plan.method === "naive"
       ? notice("bad", "Not verified", "The naive method has no order and promises nothing.")
-      : notice("good", "Verified safe", `Every packet keeps every promise at every moment of this plan${but}.`),
+      : notice("good", "Verified safe", `Every packet keeps every promise, all the way${but}.`),
     h("dl.figures", {},
       figure(plan.rounds.length, `round${plan.rounds.length === 1 ? "" : "s"}${plan.optimal ? ", the fewest" : ""}`),
       figure(plan.waits, plan.waits === 1 ? "wait" : "waits"),
@@ -132,7 +133,7 @@ function roundList(view) {
   const [items, more] = capped("rounds", rounds, Math.max(30, step), (round, i) => {
     const n = i + 1;
     const changes = round.updates.reduce((sum, u) => sum + u.add.length + u.delete.length + (u.add_groups?.length ?? 0) + (u.delete_groups?.length ?? 0), 0);
-    return h("li", { class: n < step ? "done" : n === step ? "changing" : "pending", "aria-current": n === step && "step" },
+    return h("li", { class: n < step + Number(hasStopped()) ? "done" : n === step ? "changing" : "pending", "aria-current": n === step && "step" },
       h("button.number", { onclick: () => goToStep(n), "aria-label": `Show round ${n}` }, n),
       h("div.chips", {}, capped(`round ${n}`, round.updates, 10, (update) => switchChip(update.switch)), h("span.muted", {}, count(changes, "change"))),
       reasons(n),

@@ -1,5 +1,5 @@
 // What the map should show at this moment, with no thought of pixels.
-import { currentStep, memo, roundsBySwitch, state } from "./state.js";
+import { currentStep, hasStopped, memo, roundsBySwitch, state } from "./state.js";
 
 /** @typedef {{kind: "before" | "after" | "now" | "broken", path: Api.Path}} Route */
 /** @typedef {{kind: string, note?: string, trouble?: string}} Mark */
@@ -32,7 +32,7 @@ export function currentScene() {
     }
   } else if (view) {
     for (const [name, rounds] of roundsBySwitch(view.plan)) {
-      const next = rounds.find((round) => round >= step);
+      const next = rounds.find((round) => round >= step + Number(hasStopped()));
       scene.marks.set(name, { kind: next === undefined ? "done" : next === step ? "changing" : "pending", note: String(next ?? rounds.at(-1)) });
     }
     const shift = view.shifts[state.shift];

@@ -88,8 +88,13 @@ export function currentStep() {
   const { step, report, view } = state;
   const last = view?.plan.rounds.length ?? 0;
   if (step !== undefined) return Math.min(step, last + 1);
-  if (report?.state === "applied") return last + 1;
+  if (report?.state === "applied" || report?.recovery === "rolled-back") return last + 1;
   return report?.state === "running" || report?.state === "failed" ? Math.min(report.round, last) : 0;
+}
+
+/** Whether the step shown is the round after which the update stopped for good. */
+export function hasStopped() {
+  return state.step === undefined && state.report?.recovery === "stopped" && state.report.round > 0;
 }
 
 /** @param {number} step */

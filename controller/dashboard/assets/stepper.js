@@ -1,7 +1,7 @@
 // The bar under the map that walks through the rounds.
 import { h, iconButton } from "./dom.js";
 import { count } from "./parts.js";
-import { currentStep, goToStep, set, state } from "./state.js";
+import { currentStep, goToStep, hasStopped, set, state } from "./state.js";
 
 const PLAY_MS = 1400;
 let playTimer = 0;
@@ -25,6 +25,7 @@ function caption(rounds) {
   if (evidence) return [rounds.length && evidence.key.startsWith("because") ? "In the wrong order" : "Counterexample", `this packet breaks “${evidence.title}”`];
   if (step === 0) return ["Before", "every switch has its old table"];
   if (step > rounds.length) return ["After", "every switch has its new table"];
+  if (hasStopped()) return ["Stopped", `after round ${step} of ${rounds.length}`];
   const { updates, then } = rounds[step - 1];
   const who = updates.length > 3 ? count(updates.length, "switch") : updates.map((update) => update.switch).join(", ");
   const doing = report?.state === "running" && report.round === step && report.step

@@ -49,7 +49,7 @@ func (s *Server) routes() []route {
 			request: api.Submission{}, response: api.Report{}, serve: s.submit},
 		{method: get, path: "/v1/updates/{id}", name: "getUpdate", about: "One update, with its plan.",
 			query: []parameter{after, {"plan", "boolean", "False leaves the plan out."},
-				{"explain", "boolean", "True adds the reasons for the plan's order, which can take some seconds."}},
+				{"explain", "boolean", "True adds the reasons for the plan's order and its basis, which can take some seconds."}},
 			response: api.Report{}, serve: s.update},
 		{method: get, path: "/v1/updates/{id}/view", name: "getView", about: "An update's plan with its map, the traffic that moves and the reasons for its order.",
 			response: view.View{}, serve: s.view},

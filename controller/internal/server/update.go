@@ -34,7 +34,7 @@ func (s *Server) explained(ctx context.Context, id string) (api.Report, error) {
 	defer s.drawing.leave()
 	report, problem, err := s.planned(ctx, id)
 	if problem != nil {
-		report.Plan = view.Explained(ctx, problem, report.Plan)
+		report.Plan, report.Basis = view.Explained(ctx, problem, report.Plan), view.Basis(problem, report.Plan)
 	}
 	return report, err
 }

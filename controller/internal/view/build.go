@@ -1,6 +1,7 @@
 package view
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,15 +24,10 @@ const (
 
 // Build changes neither argument. What it cannot work out in time is named in Notes.
 func Build(ctx context.Context, title string, problem *synth.Problem, plan *synth.Plan) *View {
+	basis := promises(problem)
 	v := &View{
-		Title: title, Network: Network(problem.Network), Properties: []string{}, Shifts: []Traffic{},
-		Preserve: problem.Preserve, Settle: problem.Settle.Seconds(), Drain: problem.HopDelay.Seconds() * float64(plan.MaxHops),
-	}
-	if v.Preserve == "" {
-		v.Preserve = modelcheck.PreserveOutcomes
-	}
-	for _, p := range problem.Properties {
-		v.Properties = append(v.Properties, p.Name)
+		Title: title, Network: Network(problem.Network), Properties: basis.Properties, Shifts: []Traffic{}, Replaced: replacedByRound(problem, plan),
+		Preserve: basis.Preserve, Settle: problem.Settle.Seconds(), Drain: problem.HopDelay.Seconds() * float64(plan.MaxHops),
 	}
 	var err error
 	v.Plan, err = explain(ctx, problem, plan)
@@ -81,9 +77,14 @@ func (v *View) diff(ctx context.Context, problem *synth.Problem) error {
 		v.Shifts = append(v.Shifts, Traffic{Shift: shift})
 	}
 	// The page opens on the first, so that should be traffic that works today, above all if its fate changes.
-	slices.SortStableFunc(v.Shifts, func(a, b Traffic) int { return b.worth() - a.worth() })
+	slices.SortStableFunc(v.Shifts, func(a, b Traffic) int {
+		return cmp.Or(b.worth()-a.worth(), cmp.Compare(a.sample().From, b.sample().From))
+	})
 	return nil
 }
+
+// sample is any of its traces: they all start alike.
+func (t *Traffic) sample() *modelcheck.Path { return &t.Before[0] }
 
 func (t *Traffic) worth() (worth int) {
 	if slices.ContainsFunc(t.Before, func(p modelcheck.Path) bool { return p.Fate == modelcheck.Delivered }) {
@@ -135,7 +136,7 @@ func (v *View) follow(ctx context.Context, problem *synth.Problem) error {
 }
 
 func (t *Traffic) trace(problem *synth.Problem, tables []flow.Table) ([]modelcheck.Path, error) {
-	sample := slices.Concat(t.After, t.Before)[0]
+	sample := t.sample()
 	packet, err := flow.ParseMatch(sample.Packet, nil)
 	if err != nil {
 		return nil, err

@@ -21,9 +21,10 @@ type View struct {
 	Preserve   modelcheck.Preserve `json:"preserve,omitempty"`
 	Settle     float64             `json:"settle_seconds"`
 	Drain      float64             `json:"drain_seconds"`
-	Shifts     []Traffic           `json:"shifts"`          // some of the traffic that changes path or fate
-	ShiftTotal int                 `json:"shift_total"`     // all of it, counted
-	Notes      []string            `json:"notes,omitempty"` // what could not be worked out, and why
+	Replaced   [][]api.Replaced    `json:"replaced,omitempty"` // by round
+	Shifts     []Traffic           `json:"shifts"`             // some of the traffic that changes path or fate
+	ShiftTotal int                 `json:"shift_total"`        // all of it, counted
+	Notes      []string            `json:"notes,omitempty"`    // what could not be worked out, and why
 }
 
 // Traffic is packets that the update moves.
