@@ -10,10 +10,21 @@ import (
 // loopFinder looks for loops in one epoch of a SAT solution.
 type loopFinder struct {
 	*encodedPart
-	lo, hi int      // the epoch's rounds, both included
-	open   [][]int8 // by round from lo, and edge of the places: the side that allows it, plus one
-	first  []moment // by place: a node there that a packet reaches first, plus one, and when
+	lo, hi int         // the epoch's rounds, both included
+	open   [][]opening // by round from lo, and edge of the places
+	first  []moment    // by place: a node there that a packet reaches first, plus one, and when
 	rings  *guard.Components
+
+	// The search for one loop, by round and place.
+	search     int32
+	seen       []int32
+	via        []lookup
+	now, later []lookup
+}
+
+type opening struct {
+	side int8 // that allows the edge, plus one
+	free bool // every schedule allows it
 }
 
 type moment struct {
@@ -45,24 +56,27 @@ func (f *loopFinder) forbidAll() (found bool) {
 	usable := guard.Graph{First: make([]int32, 1, places.Len()+1)}
 	for place, m := range f.first {
 		for edge := places.First[place]; m.at != 0 && edge < places.First[place+1]; edge++ {
-			if slices.ContainsFunc(f.open[m.round-f.lo:], func(open []int8) bool { return open[edge] != 0 }) {
+			if slices.ContainsFunc(f.open[m.round-f.lo:], func(open []opening) bool { return open[edge].side != 0 }) {
 				usable.Edges = append(usable.Edges, places.Edges[edge])
 			}
 		}
 		usable.First = append(usable.First, int32(len(usable.Edges)))
 	}
 	f.rings = usable.Components(nil)
-	covered := make([]bool, places.Len())
+	// Each edge gets its own cheapest loop: one clause at a time would take a solution for each.
 	for place, m := range f.first {
-		if covered[place] || !f.rings.Cyclic[f.rings.Of[place]] {
-			continue
-		}
-		if loop := f.shortestLoop(moment{int32(place), m.round}); loop != nil {
-			for _, l := range loop {
-				covered[l.from.at] = true
+		for edge := places.First[place]; f.rings.Cyclic[f.rings.Of[place]] && edge < places.First[place+1]; edge++ {
+			t := m.round
+			for t <= f.hi && f.open[t-f.lo][edge].side == 0 {
+				t++
 			}
-			f.forbid(m.at-1, loop)
-			found = true
+			if t > f.hi || found && f.open[t-f.lo][edge].free {
+				continue
+			}
+			if loop := f.cheapestLoop(lookup{moment{int32(place), t}, edge}); loop != nil {
+				f.forbid(m.at-1, loop)
+				found = true
+			}
 		}
 	}
 	return found
@@ -72,11 +86,11 @@ func (f *loopFinder) openEdges() {
 	places := &f.Arena.Places
 	var against []sat.Lit
 	for t := f.lo; t <= f.hi; t++ {
-		open := make([]int8, len(places.Edges))
+		open := make([]opening, len(places.Edges))
 		for i, e := range places.Edges {
-			for side := 0; side < sides && open[i] == 0; side++ {
+			for side := 0; side < sides && open[i].side == 0; side++ {
 				if against = f.against(against[:0], places.Guard(e), t, side); !slices.ContainsFunc(against, f.Holds) {
-					open[i] = int8(side + 1)
+					open[i] = opening{int8(side + 1), !slices.ContainsFunc(against, func(l sat.Lit) bool { return l != sat.False })}
 				}
 			}
 		}
@@ -103,7 +117,7 @@ func (f *loopFinder) spread() {
 	for t := f.lo; t <= f.hi; t++ {
 		for i := 0; i < len(reached); i++ {
 			for turn, e := range a.Out(reached[i]) {
-				if f.open[t-f.lo][a.Places.First[a.Place[reached[i]]]+int32(turn)] != 0 {
+				if f.open[t-f.lo][a.Places.First[a.Place[reached[i]]]+int32(turn)].side != 0 {
 					reach(e.To, t)
 				}
 			}
@@ -111,36 +125,47 @@ func (f *loopFinder) spread() {
 	}
 }
 
-// shortestLoop returns the lookups, last first, of a way back to a place.
-func (f *loopFinder) shortestLoop(start moment) (loop []lookup) {
-	places, ring := &f.Arena.Places, f.rings.Of[start.at]
-	via := map[moment]lookup{start: {}}
-	work := []moment{start}
-	visit := func(m moment, by lookup) {
-		if _, seen := via[m]; !seen {
-			via[m], work = by, append(work, m)
-		}
+// cheapestLoop returns the lookups, last first, of a loop that starts with one.
+// It takes the fewest edges that a schedule could close, for the strongest clause.
+func (f *loopFinder) cheapestLoop(start lookup) (loop []lookup) {
+	places, ring := &f.Arena.Places, f.rings.Of[start.from.at]
+	if f.via == nil {
+		f.via, f.seen = make([]lookup, places.Len()*len(f.open)), make([]int32, places.Len()*len(f.open))
 	}
-	for ; len(work) > 0; work = work[1:] {
-		m := work[0]
-		if m.round < f.hi {
-			visit(moment{m.at, m.round + 1}, lookup{m, -1})
+	f.search++
+	index := func(m moment) int { return (m.round-f.lo)*places.Len() + int(m.at) }
+	now, later := append(f.now[:0], start), f.later[:0]
+	defer func() { f.now, f.later = now, later }()
+	for len(now)+len(later) > 0 {
+		if len(now) == 0 {
+			now, later = later, now
 		}
-		for edge := places.First[m.at]; edge < places.First[m.at+1]; edge++ {
-			to := places.Edges[edge].To
-			if f.open[m.round-f.lo][edge] == 0 || f.rings.Of[to] != ring {
-				continue
-			}
-			if to != start.at {
-				visit(moment{to, m.round}, lookup{m, edge})
-				continue
-			}
-			for loop = []lookup{{m, edge}}; m != start; m = via[m].from {
-				if via[m].edge >= 0 {
-					loop = append(loop, via[m])
+		by := now[len(now)-1]
+		now = now[:len(now)-1]
+		m := moment{by.from.at, by.from.round + 1}
+		if by.edge >= 0 {
+			m = moment{places.Edges[by.edge].To, by.from.round}
+		}
+		if m.at == start.from.at {
+			for ; by != start; by = f.via[index(by.from)] {
+				if by.edge >= 0 {
+					loop = append(loop, by)
 				}
 			}
-			return loop
+			return append(loop, start)
+		}
+		if f.rings.Of[m.at] != ring || f.seen[index(m)] == f.search {
+			continue
+		}
+		if f.seen[index(m)], f.via[index(m)] = f.search, by; m.round < f.hi {
+			now = append(now, lookup{m, -1})
+		}
+		for edge := places.First[m.at]; edge < places.First[m.at+1]; edge++ {
+			if o := f.open[m.round-f.lo][edge]; o.free {
+				now = append(now, lookup{m, edge})
+			} else if o.side != 0 {
+				later = append(later, lookup{m, edge})
+			}
 		}
 	}
 	return nil
@@ -153,7 +178,7 @@ func (f *loopFinder) forbid(n int32, loop []lookup) {
 	for shift := -first; last+shift < f.rounds; shift++ {
 		clause := append([]sat.Lit{-f.reach(n, first+shift)}, f.waits[first+shift:last+shift]...)
 		for _, l := range loop {
-			clause = f.against(clause, places.Guard(places.Edges[l.edge]), l.from.round+shift, int(f.open[l.from.round-f.lo][l.edge]-1))
+			clause = f.against(clause, places.Guard(places.Edges[l.edge]), l.from.round+shift, int(f.open[l.from.round-f.lo][l.edge].side-1))
 		}
 		f.Add(clause...)
 	}
