@@ -6,6 +6,7 @@ import (
 	"io"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -85,10 +86,16 @@ func (t *planText) demands(title string, demands []Demand) {
 }
 
 func (t *planText) anyOf(names []string) string {
+	list := t.Join(len(names), func(i int) string {
+		if strings.Contains(names[i], ":") { // a flow, whose commas would run into the sentence's
+			return "[" + names[i] + "]"
+		}
+		return names[i]
+	})
 	if len(names) == 1 {
-		return names[0]
+		return list
 	}
-	return "one of (" + t.Join(len(names), func(i int) string { return names[i] }) + ")"
+	return "one of (" + list + ")"
 }
 
 func (t *planText) planned() {
@@ -149,7 +156,11 @@ func (t *planText) promise() {
 	if t.problem == nil {
 		return
 	}
-	t.Printf("Keeps: ")
+	if len(p.Exempt)+len(p.NotCovered) > 0 {
+		t.Printf("Keeps, but for the packets listed below: ")
+	} else {
+		t.Printf("Keeps: ")
+	}
 	if props := t.problem.Properties; len(props) > 0 {
 		t.Printf("%s; ", t.Join(len(props), func(i int) string { return strconv.Quote(props[i].Name) }))
 	}

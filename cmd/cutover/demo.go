@@ -102,7 +102,11 @@ func tellDemo(ctx context.Context, w io.Writer, lab *demo.Lab) (*demoResult, err
 	}
 	printTrial(out, result.Planned)
 	out.Printf("\n")
-	if err := printPlan(w, result.Planned.Report.Plan, result.Planned.Problem, false); err != nil {
+	plan, problem := result.Planned.Report.Plan, result.Planned.Problem
+	if err := synth.Explain(ctx, problem, plan); err != nil {
+		return nil, err
+	}
+	if err := printPlan(w, plan, problem, false); err != nil {
 		return nil, err
 	}
 	out.Printf("\nThe naive update lost %s. The planned one lost %s.\n",
