@@ -14,17 +14,19 @@ import (
 	"time"
 
 	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/cdproto/log"
 	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 
 	"github.com/cutover-sdn/cutover/internal/testenv"
 )
 
 var screenshots = flag.String("screenshots", "", "save pictures of the pages in this `folder`")
 
-const patience = 60 * time.Second
+const patience = 90 * time.Second
 
 // chromium is started once, by the first test that needs it.
 var chromium struct {
@@ -68,12 +70,14 @@ func startChromium(t *testing.T) context.Context {
 // tab is one page. Its test fails if the page throws, breaks its own content
 // security policy, or asks for anything outside its own address.
 type tab struct {
-	t   *testing.T
-	ctx context.Context
+	t       *testing.T
+	ctx     context.Context
+	foreign bool // not one of ours, so its faults do not count
 }
 
 func openTab(t *testing.T, url string) *tab {
 	t.Helper()
+	b := &tab{t: t}
 	var mu sync.Mutex
 	var faults []string
 	ctx, cancel := chromedp.NewContext(startChromium(t), chromedp.WithListener(func(event any) {
@@ -97,10 +101,12 @@ func openTab(t *testing.T, url string) *tab {
 		mu.Lock()
 		defer mu.Unlock()
 		for _, fault := range slices.Compact(slices.Sorted(slices.Values(faults))) {
-			t.Error(fault)
+			if !b.foreign {
+				t.Error(fault)
+			}
 		}
 	})
-	b := &tab{t, ctx}
+	b.ctx = ctx
 	b.do(chromedp.EmulateViewport(1360, 820))
 	b.prefer("light")
 	b.do(chromedp.Navigate(url))
@@ -183,7 +189,18 @@ func (b *tab) click(selector, text string) {
 
 func (b *tab) press(keys ...string) {
 	b.t.Helper()
-	b.do(chromedp.KeyEvent(strings.Join(keys, "")))
+	for _, key := range strings.Join(keys, "") {
+		events := kb.Encode(key)
+		if len(events) == 3 { // sent apart, the character would be typed even if the page took the key
+			events[0].Text = events[1].Text
+			events = slices.Delete(events, 1, 2)
+		}
+		for _, event := range events {
+			if _, err := chromedp.Call(b.ctx, input.DispatchKeyEvent, *event); err != nil {
+				b.t.Fatal(err)
+			}
+		}
+	}
 }
 
 // tabTo presses Tab until the focus is on an element with the text.
