@@ -3,6 +3,7 @@ package controller_test
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -235,8 +236,9 @@ func TestLLDPFindsSwappedCables(t *testing.T) {
 	r := redRig(t, controller.Options{LLDP: true, Poll: 300 * time.Millisecond})
 	r.must(r.SwapCables(r.port("C2", 1), r.port("C2", 2)))
 	r.awaitLinks(api.LinkMiswired, 2)
-	s := must(r.client.Status(t.Context()))
-	contains(t, fmt.Sprint(s.Links), "A1:4 leads to C2:2")
+	s := r.awaitStatus("both cables", func(s *api.Status) bool {
+		return strings.Contains(fmt.Sprint(s.Links), "A1:4 leads to C2:2") && strings.Contains(fmt.Sprint(s.Links), "A2:4 leads to C2:1")
+	})
 	if len(s.Drift) > 0 || r.flowCount("C2") != 0 || len(r.Switch("C2").Table().Flows) != 1 {
 		t.Errorf("the flow for LLDP shows: %+v", s)
 	}

@@ -135,7 +135,7 @@ func (s *sim) noteBroken() {
 // reviewExcuses withdraws those that no longer hold. It runs only between plans.
 func (s *sim) reviewExcuses() {
 	m, e := s.machine, &s.excuses
-	if m.active != nil && m.active.phase > planning || !s.understood() {
+	if !e.blind && !slices.Contains(e.broken, true) || m.active != nil && m.active.phase > planning || !s.understood() {
 		return
 	}
 	for route := range s.routes {

@@ -149,7 +149,11 @@ func simulate(seed int) *sim {
 
 // checkEnd lets the controller finish, and checks that no target was lost.
 func (s *sim) checkEnd(harmless bool) {
-	s.runFor(20 * simPatience)
+	for range 30 {
+		if s.runFor(2 * simPoll); s.machine != nil && s.machine.jobs() == nil && (len(s.machine.Drift()) == 0 || s.head.Parked) {
+			break
+		}
+	}
 	var newest Record
 	for _, r := range s.records {
 		switch s.count[strings.TrimSpace("updates "+string(r.State)+" "+string(r.Recovery))]++; {
@@ -223,6 +227,9 @@ func TestSimulation(t *testing.T) {
 		if total[what] == 0 {
 			t.Errorf("no schedule had %s", what)
 		}
+	}
+	if total["repairs barred by tags"]+total["targets barred by tags"] > *schedules/50 {
+		t.Error("tags barred the way too often")
 	}
 	if total["judged packets"] < 2*total["excused packets"] {
 		t.Error("too many packets were excused")
