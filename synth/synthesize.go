@@ -4,11 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 
 	"github.com/cutover-sdn/cutover/internal/parallel"
-	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth/internal/order"
 )
@@ -19,9 +16,6 @@ import (
 func Synthesize(ctx context.Context, problem *Problem, options Options) (*Plan, error) {
 	if err := problem.validate(); err != nil {
 		return nil, err
-	}
-	if options.Checker != "" && !slices.Contains(modelcheck.Checkers(), options.Checker) {
-		return nil, fmt.Errorf("there is no checker %q; use one of %s", options.Checker, strings.Join(modelcheck.Checkers(), ", "))
 	}
 	p := &planner{Problem: problem, Options: options, changes: make([]flow.Change, len(problem.From))}
 	_ = parallel.Each(problem.workers(), len(p.changes), func(_, sw int) error {
@@ -61,6 +55,9 @@ func (p *planner) plan(ctx context.Context) (*Plan, error) {
 	}
 	a, err := p.newAttempt(ctx, p.From, p.changes, granularity)
 	if err != nil {
+		return nil, err
+	}
+	if err := a.model.Usable(p.Checker); err != nil {
 		return nil, err
 	}
 	if refusal, err := a.refusal(ctx, a.model); refusal != nil || err != nil {
