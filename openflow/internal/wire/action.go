@@ -83,7 +83,7 @@ func (r *reader) action(kind uint16) (flow.Action, bool) {
 		if maxLen := r.u16(); a.Port == flow.PortController {
 			a.Arg = uint32(maxLen)
 		}
-		return a, a.Port != portTable && a.Port != flow.PortAny
+		return a, a.Port != portTable && a.Port != flow.PortAny && hasName(a.Port)
 	case actSetField:
 		return r.setField()
 	case actExperimenter:

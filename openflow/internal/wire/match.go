@@ -1,6 +1,10 @@
 package wire
 
-import "github.com/cutover-sdn/cutover/openflow/flow"
+import (
+	"slices"
+
+	"github.com/cutover-sdn/cutover/openflow/flow"
+)
 
 const (
 	oxmHasMask    = 1 << 8
@@ -63,8 +67,11 @@ func (e oxm) bits(n int, full flow.Bits) (value, mask flow.Bits, ok bool) {
 
 func (e oxm) term(f flow.Field) (flow.Term, bool) {
 	value, mask, ok := e.bits(f.Info().Bytes, f.FullMask())
-	return flow.Term{Field: f, Value: value, Mask: mask}, ok
+	return flow.Term{Field: f, Value: value, Mask: mask}, ok && (f != flow.InPort || hasName(uint32(value.Lo)))
 }
+
+// hasName reports whether flow text can write a port. There, the last 16-bit numbers stand for the reserved ports.
+func hasName(port uint32) bool { return port < 0xff00 || port > 0xffff }
 
 func readBits(data []byte) (b flow.Bits) {
 	for _, x := range data {
@@ -92,7 +99,7 @@ func appendTerm(dst []byte, t flow.Term) []byte {
 // appendOXMs writes a match's entries, each after those that it needs.
 func appendOXMs(dst []byte, m flow.Match) []byte {
 	foreign := []byte(m.Foreign())
-	// A packet_type, which a switch reports first, is the one foreign field that ours can need.
+	// A packet_type must come before every other field.
 	r := reader{rest: foreign}
 	if first := r.oxm(); first.code() == oxmPacketType {
 		dst, foreign = first.append(dst), r.rest
@@ -116,7 +123,7 @@ func (r *reader) match() flow.Match {
 	var scratch [16]flow.Term
 	var foreign []byte
 	var seen [256]bool
-	terms := scratch[:0]
+	terms, all := scratch[:0], entries.rest
 	for entries.more() {
 		e := entries.oxm()
 		f, known := fieldByOXM[e.code()]
@@ -130,5 +137,9 @@ func (r *reader) match() flow.Match {
 		foreign = e.append(foreign)
 	}
 	r.short = r.short || entries.short || kind != matchTypeOXM
-	return flow.NewMatch(terms...).WithForeign(string(foreign))
+	m := flow.NewMatch(terms...)
+	if slices.ContainsFunc(terms, func(t flow.Term) bool { return !t.Mask.IsZero() && !m.Allows(t.Field) }) {
+		return flow.Match{}.WithForeign(string(all)) // a field's prerequisite is foreign or missing, so its meaning is not known
+	}
+	return m.WithForeign(string(foreign))
 }

@@ -130,7 +130,7 @@ func (r *reader) group() flow.Group {
 		body.take(4)
 		var ok bool
 		b.Actions, ok = body.actions()
-		g.Buckets, modelled, r.short = append(g.Buckets, b), modelled && ok, r.short || body.short
+		g.Buckets, modelled, r.short = append(g.Buckets, b), modelled && ok && hasName(b.WatchPort), r.short || body.short
 	}
 	if !modelled || g.Type > flow.GroupFastFailover {
 		g.Buckets, g.Foreign = nil, string(raw)
