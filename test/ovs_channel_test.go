@@ -165,7 +165,7 @@ func TestRandomFlowsSurviveEveryWay(t *testing.T) {
 func TestRolesFenceOffADeposedController(t *testing.T) {
 	t.Parallel()
 	b := newBridge(t)
-	leader := b.connect()
+	leader := connect(t, b.Server, bridgeName)
 	if err := errors.Join(b.conn.SetRole(t.Context(), channel.Master, 1), leader.SetRole(t.Context(), channel.Master, 2)); err != nil {
 		t.Fatal(err)
 	}

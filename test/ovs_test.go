@@ -25,17 +25,17 @@ func newBridge(t *testing.T) *bridge {
 	t.Helper()
 	b := &bridge{Server: ovs.Start(t), t: t}
 	b.AddBridge(bridgeName, 1, 1, 2, 3, 4)
-	b.conn = b.connect()
+	b.conn = connect(t, b.Server, bridgeName)
 	return b
 }
 
-func (b *bridge) connect() *channel.Conn {
-	b.t.Helper()
-	conn, err := channel.Accept(b.t.Context(), b.Dial(bridgeName), channel.Options{HandshakeTimeout: proc.Patience, Timeout: proc.Patience})
+func connect(t *testing.T, server *ovs.Server, bridge string) *channel.Conn {
+	t.Helper()
+	conn, err := channel.Accept(t.Context(), server.Dial(bridge), channel.Options{HandshakeTimeout: proc.Patience, Timeout: proc.Patience})
 	if err != nil {
-		b.t.Fatal(err)
+		t.Fatal(err)
 	}
-	b.t.Cleanup(func() { _ = conn.Close() })
+	t.Cleanup(func() { _ = conn.Close() })
 	return conn
 }
 
