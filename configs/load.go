@@ -14,11 +14,12 @@ import (
 	"github.com/cutover-sdn/cutover/internal/textfile"
 )
 
-// The limits hold for a configuration and all its files together.
+// But for maxText, the limits hold for a configuration and all its files together.
 const (
 	maxBytes        = 160 << 20 // a million flows with a dump's counters; a refusal holds no more than this
 	maxLines        = 4_000_000 // each may become a flow
 	maxValues       = 1_000_000 // keys and list items: some 50,000 switches with their links
+	maxText         = 1 << 20   // of one value that is not flows or groups: the longest formula fits
 	maxIncludes     = 1000
 	maxIncludeDepth = 16
 )
@@ -191,7 +192,9 @@ func (l *loader) document(name, text string) {
 		l.include(include)
 	}
 	for _, n := range doc.Root.Items {
-		if slices.Contains(topKeys, n.Key) {
+		if l.full() {
+			l.incomplete = true
+		} else if slices.Contains(topKeys, n.Key) {
 			l.sections[n.Key] = append(l.sections[n.Key], n)
 		} else if n.Key == "properties" {
 			l.errorf(n, `unknown key "properties"; did you mean "property"?`)

@@ -174,6 +174,8 @@ func TestMistakesAcrossFiles(t *testing.T) {
 		"cycle.toml":   "include = ['net.toml', 'cycle.toml']",
 		"folder.toml":  "include = '.'",
 		"flows.toml":   "include = 'net.toml'\nflows.A.file = 'a.flows'",
+		"empty.toml":   "include = 'net.toml'\nflows.A.file = 'empty.flows'",
+		"empty.flows":  "\n",
 		"a.flows":      "\nactions=drop\nip,actions=7",
 	})
 	t.Chdir(dir)
@@ -184,6 +186,7 @@ func TestMistakesAcrossFiles(t *testing.T) {
 		"cycle.toml":   "cycle.toml:1: cycle.toml includes itself through this line; remove the include",
 		"folder.toml":  `folder.toml:1: cannot read ".": it is not a regular file`,
 		"flows.toml":   "a.flows:3: switch A: output to port 7, which is not declared; add a link or a host at A:7, or name the port in the switch's ports",
+		"empty.toml":   `empty.toml:2: "empty.flows" is empty, as a failed copy or dump leaves a file; to empty the switch on purpose, put a # comment in it`,
 		"none":         "none: no such file",
 	} {
 		if _, err := Load(name); err == nil || err.Error() != want {
@@ -209,6 +212,7 @@ func TestLimits(t *testing.T) {
 		"values.toml":   "links = [" + strings.Repeat("1,", maxValues+1) + "]",
 		"lines.toml":    strings.Repeat("\n", maxLines+1),
 		"many.toml":     "include = [" + strings.Repeat("'empty',", maxIncludes+1) + "]",
+		"text.toml":     "switches.A.dpid = 1\n[[property]]\nltl = '" + strings.Repeat("!", maxText+1) + "'",
 		"bytes.toml":    "",
 		"empty":         "",
 	}
@@ -221,7 +225,7 @@ func TestLimits(t *testing.T) {
 	}
 	for name, want := range map[string]string{
 		"brackets": "limit of 8", "dots": "limit of 8", "values": "limit of 1000000", "lines": "limit of 4000000",
-		"many": "limit of 1000;", "bytes": "limit of 160 MiB", "deep0": "limit of 16;",
+		"many": "limit of 1000;", "bytes": "limit of 160 MiB", "deep0": "limit of 16;", "text": "limit of 1 MiB",
 	} {
 		if _, err := Load(name + ".toml"); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
 			t.Errorf("%s: got %v, want one error with %q", name, err, want)

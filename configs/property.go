@@ -2,6 +2,8 @@ package configs
 
 import (
 	"strconv"
+	"strings"
+	"unicode"
 
 	"github.com/cutover-sdn/cutover/configs/internal/tree"
 	"github.com/cutover-sdn/cutover/modelcheck"
@@ -48,8 +50,8 @@ func (l *loader) property(n *tree.Node, defaultName string) modelcheck.Property 
 	for _, item := range n.Items {
 		switch item.Key {
 		case "name":
-			if p.Name = l.word(item); !isPrintable(p.Name) {
-				l.errorf(item, "name must be one line of printable text")
+			if p.Name = l.word(item); strings.ContainsFunc(p.Name, unicode.IsControl) {
+				l.errorf(item, "name must be one line, with no tab or other control character")
 			}
 		case "from":
 			p.From = l.words(item)

@@ -55,7 +55,10 @@ func (l *loader) listings(section string) []listing {
 			l.errorf(n, `the %s of %s must be text in three quotes, one on each line, or { file = "..." }`, section, printable(n.Key))
 		case l.keys(n, "["+section+"]", "", "file") && n.Get("file") != nil && !l.full():
 			if s.file, ok = l.named(n.Get("file")); ok {
-				s.text, _ = l.read(s.file, n)
+				s.text, ok = l.read(s.file, n)
+			}
+			if ok && section == "flows" && strings.TrimSpace(s.text) == "" {
+				l.errorf(n, "%.300q is empty, as a failed copy or dump leaves a file; to empty the switch on purpose, put a # comment in it", s.file)
 			}
 		}
 	}

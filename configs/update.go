@@ -13,6 +13,9 @@ import (
 func (l *loader) update() {
 	u := DefaultUpdate()
 	for _, n := range l.entries("update") {
+		if l.full() {
+			break
+		}
 		switch n.Key {
 		case "preserve":
 			u.Preserve = choice(l, n, modelcheck.PreserveOutcomes, modelcheck.PreservePaths, modelcheck.PreserveNone)

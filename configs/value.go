@@ -57,6 +57,10 @@ func (l *loader) text(n *tree.Node) (string, bool) {
 	if !l.isKind(n, tree.String, "text in quotes") {
 		return "", false
 	}
+	if len(n.Text) > maxText {
+		l.errorf(n, "%.64s is longer than the limit of %d MiB; shorten it", printable(n.Key), maxText>>20)
+		return "", false
+	}
 	if strings.ContainsRune(n.Text, utf8.RuneError) {
 		l.errorf(n, "%.64s has a character that is not UTF-8, in %.60q; save the file as UTF-8", printable(n.Key), n.Text)
 		return "", false

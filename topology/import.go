@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	maxGraphBytes = 32 << 20 // a hundred times the largest network of the Topology Zoo
+	maxGraphBytes = 16 << 20 // a hundred times the largest network of the Topology Zoo
 	maxGraphDepth = 64       // drawing programs nest about ten deep
 	maxLabel      = 48       // leaves room in a name for a number that makes it unique
 )

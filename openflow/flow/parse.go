@@ -7,8 +7,8 @@ import (
 	"sync"
 )
 
-// DefaultPriority is the priority of a flow whose text gives none.
-const DefaultPriority = 0x8000
+// defaultPriority is the priority of a flow whose text gives none.
+const defaultPriority = 0x8000
 
 // maxTable is the last table that takes flows; Open vSwitch keeps 254 for itself.
 const maxTable = 253
@@ -52,14 +52,21 @@ type tail struct {
 
 // setting is all of a head that the meaning of the actions depends on.
 type setting struct {
-	protocols Match
+	protocols [len(protocolFields)]uint32 // each as mask, then value
 	table     uint8
 	tagged    bool
 }
 
+// protocolFields are those that other fields need.
+var protocolFields = [...]Field{EthType, IPProto, ICMPv6Type}
+
 func settingOf(f *Flow) setting {
-	protocols := f.Match.Filter(func(f Field) bool { return f == EthType || f == IPProto || f == ICMPv6Type })
-	return setting{protocols, f.Table, impliesTag(f.Match)}
+	s := setting{table: f.Table, tagged: impliesTag(f.Match)}
+	for i, field := range protocolFields {
+		t := f.Match.Get(field)
+		s.protocols[i] = uint32(t.Mask.Lo<<16 | t.Value.Lo)
+	}
+	return s
 }
 
 func impliesTag(m Match) bool { return m.Get(VLANVID).Value.Lo&VLANPresent != 0 }
@@ -124,7 +131,7 @@ func cutActions(line string) (before, after string, found bool) {
 }
 
 func (p *Parser) parseHead(text string, ports map[string]uint32) (*head, error) {
-	h, n := &head{flow: Flow{Priority: DefaultPriority}}, namer{ports: ports}
+	h, n := &head{flow: Flow{Priority: defaultPriority}}, namer{ports: ports}
 	p.match.reset()
 	for t, first := tokens(text), true; t.more(); first = false {
 		name, value, err := t.next()
@@ -148,10 +155,11 @@ func (p *Parser) parseHead(text string, ports map[string]uint32) (*head, error) 
 		return nil, fmt.Errorf("no flow can match %s; remove it", VLANService)
 	}
 	s := settingOf(&h.flow)
-	if p.tails[s] == nil {
-		p.tails[s] = make(map[string]tail)
+	if h.tails = p.tails[s]; h.tails == nil {
+		h.tails = make(map[string]tail)
+		p.tails[s] = h.tails
 	}
-	h.names, h.tails, p.heads[text] = n.used, p.tails[s], h
+	h.names, p.heads[text] = n.used, h
 	p.entries++
 	return h, nil
 }

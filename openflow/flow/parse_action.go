@@ -39,8 +39,8 @@ var instructionOrder = []string{"actions", "clear_actions", "write_actions", "wr
 
 // instructions sets f.Do from the text after "actions=".
 func (p *actionParser) instructions(text string, f *Flow) error {
-	s := settingOf(f)
-	if p.protocols = s.protocols; s.tagged {
+	p.protocols = f.Match.Filter(func(field Field) bool { return slices.Contains(protocolFields[:], field) })
+	if impliesTag(f.Match) {
 		p.tags = 1
 	}
 	in, stage, pairs, drop := new(Instructions), 0, 0, false
