@@ -47,6 +47,7 @@ Exit status: 0 yes; 1 bad input or an error; 2 no; 3 unknown (out of time).`,
 		// lab
 		newDemoCommand(),
 		newGenCommand(),
+		newBenchCommand(),
 	})
 	root.AddCommand(newVersionCommand())
 	return root
