@@ -36,6 +36,16 @@ change first, the update waits again with its new plan.
 		if err != nil {
 			return err
 		}
+		update, _, err := o.client.Watch(ctx, id, 0)
+		if err != nil {
+			return err
+		}
+		if !waits(update) {
+			return fmt.Errorf("update %s does not wait for approval; its state is: %s", id, stateOf(update))
+		}
+		if update.WaitingFor == api.ForApproval {
+			o.skipEvents(update)
+		}
 		return o.follow(ctx, id, func(u *api.Report) error {
 			if *planID == "" && o.yes {
 				*planID = u.PlanID

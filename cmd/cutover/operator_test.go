@@ -142,7 +142,7 @@ func decoded[T any](c *dialogue) (value T) {
 func TestApplyShowsAsksAndFollows(t *testing.T) {
 	d := newDesk(t, controller.Options{})
 	const green = "../../configs/examples/green.toml" // it includes another file
-	d.start("apply", green, "--dry-run").exits(0, "Round 3", "Why this order", "C2 before A", "(old) > dropped")
+	d.start("apply", green, "--dry-run").exits(0, "Round 3", "Why this order", "C2 before A", "(old) > dropped", "(was output:3)")
 	d.start("apply", green).hear("Run this plan?").say("no").exits(1, "nothing was changed")
 	d.start("apply", green).exits(1, "--yes")
 	d.MustHold(d.red)
@@ -220,6 +220,7 @@ func TestApprove(t *testing.T) {
 	d := newDesk(t, controller.Options{Approve: true, ReportDrift: true})
 	d.start("approve").exits(1, "no update waits")
 	d.start("approve", "99").exits(1, "no update")
+	d.start("approve", "1", "--plan-id", "0").exits(1, "does not wait")
 	d.Drop("green", d.green)
 	reviewed := d.Waiting()
 	d.start("status").exits(0, "green: waiting for approval", "cutover approve 2")

@@ -100,5 +100,8 @@ func hintAtServer(err error) error {
 	if errors.Is(err, syscall.ECONNREFUSED) {
 		return fmt.Errorf(`%w (start one with "cutover run", or say where it is with --server)`, err)
 	}
+	if _, ok := errors.AsType[x509.UnknownAuthorityError](err); ok {
+		return fmt.Errorf("%w (name the certificate to trust with --ca)", err)
+	}
 	return err
 }

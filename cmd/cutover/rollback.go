@@ -21,7 +21,7 @@ if an update was aborted or failed half way, the last one applied.
 		Example: `  cutover rollback
   cutover rollback 7 --dry-run`,
 		Args:              optionalID,
-		ValidArgsFunction: o.completeIDs(func(u *api.Report) bool { return u.State == api.Applied }),
+		ValidArgsFunction: o.completeIDs(func(u *api.Report) bool { return u.State == api.Applied && u.Source != api.FromDrift }),
 	}
 	o.addProposalFlags(cmd)
 	cmd.RunE = o.runE(func(ctx context.Context, args []string) error {

@@ -59,7 +59,7 @@ func printStatus(out *terminal.Printer, s *api.Status) {
 	item("Controller", controllerSummary(s))
 	if a := s.Applied; a != nil {
 		item("In force", fmt.Sprintf("%s (update %s, hash %.12s), since %s", a.Name, a.ID, a.Hash, localTime(a.Finished)))
-	} else {
+	} else if s.Ready && s.Leadership.Leader { // a standby does not know
 		item("In force", "no target yet")
 	}
 	for i := range s.Active {

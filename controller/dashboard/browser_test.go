@@ -221,6 +221,7 @@ func (b *tab) picture(name string) {
 	if *screenshots == "" {
 		return
 	}
+	evaluate[bool](b, `new Promise(done => requestAnimationFrame(() => requestAnimationFrame(() => done(true))))`)
 	image, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
 	if err == nil {
 		err = os.MkdirAll(*screenshots, 0o755)

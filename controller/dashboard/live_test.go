@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
 	"github.com/cutover-sdn/cutover/controller"
@@ -22,7 +23,7 @@ func openLab(t *testing.T, lab *testlab.Lab) *tab { return openTab(t, "http://"+
 func TestApprovingFollowingAndRollingBack(t *testing.T) {
 	startChromium(t)
 	red, green := testlab.Example(t, "red"), testlab.Example(t, "green")
-	green.Update.Settle = 50 * time.Millisecond
+	green.Update.Settle, green.Update.HopDelay = 50*time.Millisecond, 10*time.Millisecond
 	lab := testlab.Start(t, red, controller.Options{Approve: true, SwitchTimeout: time.Minute})
 	b := openLab(t, lab)
 	b.seeOnly("h1", "No update yet")
@@ -45,7 +46,9 @@ func TestApprovingFollowingAndRollingBack(t *testing.T) {
 	b.see(".caption", "Round 2 of 3 A1, A3 change, now committing")
 	b.seeOnly(".switch.changing > text", "A1", "A3")
 	b.seeOnly(".switch.done > text", "C2")
+	b.do(chromedp.EmulateViewport(1280, 826, chromedp.EmulateScale(1.5)))
 	b.picture("dashboard")
+	b.do(chromedp.EmulateViewport(1360, 820))
 	resume()
 	b.see(".title .badge", "applied")
 	b.see(".caption", "After")
@@ -68,13 +71,17 @@ func TestApprovingFollowingAndRollingBack(t *testing.T) {
 	b.see(".caption", "Stopped after round 1")
 	b.seeOnly(".switch.done > text:not(.trouble)", "C1")
 	b.picture("aborted")
+	b.click("button", "Plan a rollback to green")
+	b.click("dialog button", "Plan it")
+	b.see(".title .badge", "waiting for approval")
+	b.seeOnly(".rounds .chip", "C1")
 
 	lab.Stop()
 	b.see(".banners", "does not answer")
 	lab.Restart()
-	b.seeOnly(".banners p")
+	b.seeOnly(".banners .bad")
 	b.click("nav a", "History")
-	b.click("td a", "green")
+	b.click("td a", "2 · green")
 	b.seeOnly("h1", "green")
 	b.see(".rounds", "C2")
 	b.picture("restarted")

@@ -1,7 +1,7 @@
 // The pages that are lists: switches, drift and history.
 import { h, icon } from "./dom.js";
 import { switchBadge } from "./inspect.js";
-import { act } from "./live.js";
+import { planRollback } from "./live.js";
 import { badge, capped, count, duration, flowDiff, section, stateBadge, switchChip, when } from "./parts.js";
 import { set, state } from "./state.js";
 
@@ -60,9 +60,7 @@ export function historyPage(status) {
   const last = (/** @type {Api.Report} */ u) => {
     if (u.state !== "applied") return h("span.reason", { title: u.reason }, u.reason);
     if (u.id === status.applied?.id) return "in force";
-    // The update is held, so that its plan is seen before it runs.
-    const question = { title: `Plan a rollback to ${u.name}?`, detail: "It replaces any target that is waiting, and runs only once you approve its plan.", yes: "Plan it" };
-    return h("button.link", { onclick: () => act("v1/rollback", { to: u.id, hold: true }, question) }, "Plan a rollback");
+    return u.source !== "drift" && h("button.link", { onclick: () => planRollback(u) }, "Plan a rollback");
   };
   return [
     h("div.title", {}, h("h1", {}, "History")),

@@ -28,7 +28,7 @@ const messageOf = (/** @type {unknown} */ error) => (error instanceof Error ? er
 const sleep = (/** @type {number} */ ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 /** A standby knows its connections and nothing else. */
-const hasJournal = (/** @type {Api.Status} */ status) => status.ready && status.leadership.leader;
+export const hasJournal = (/** @type {Api.Status} */ status) => status.ready && status.leadership.leader;
 
 /** Polls until the controller wants a token. */
 export async function watch() {
@@ -109,6 +109,15 @@ export function sync() {
   const known = chosen && hasJournal(status) && status.switches.some((s) => s.name === chosen && s.state !== "absent");
   const query = new URLSearchParams({ filter: state.flowFilter, limit: String(state.limits.get("flows") ?? FLOW_PAGE) });
   loadTable(known ? `v1/switches/${encodeURIComponent(chosen)}/flows?${query}` : "", status.revision);
+}
+
+/**
+ * The new update is held, so that its plan is seen before it runs.
+ * @param {Api.Report} to
+ */
+export function planRollback(to) {
+  const detail = "It replaces any target that is waiting, and runs only once you approve its plan.";
+  return act("v1/rollback", { to: to.id, hold: true }, { title: `Plan a rollback to ${to.name}?`, detail, yes: "Plan it" });
 }
 
 /**

@@ -211,5 +211,6 @@ export class NetworkMap {
     if (name === undefined) return;
     chooseSwitch(this.graph.index.has(name) ? name : this.graph.names[this.graph.hosts.get(name)?.at ?? 0]);
     this.surface.focus();
+    Reflect.set(this.search, "value", "");
   }
 }

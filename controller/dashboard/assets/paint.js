@@ -31,11 +31,11 @@ export function paintLinks(canvas, { graph, camera }) {
   pen.scale(devicePixelRatio, devicePixelRatio);
   pen.strokeStyle = getComputedStyle(canvas).color;
   pen.lineWidth = many ? 1 / devicePixelRatio : 1.5; // hairlines are many times faster
-  pen.globalAlpha = Math.max(0.06, Math.min(1, (graph.layout.tiered ? 500 : 2000) / graph.links.length));
   const points = graph.names.map((_, s) => camera.at(s));
-  for (const [s, t] of graph.links) {
+  const links = graph.links.filter(([s, t]) => !many || camera.sees(points[s]) || camera.sees(points[t]));
+  pen.globalAlpha = Math.max(0.06, Math.min(1, (graph.layout.tiered ? 500 : 2000) / links.length));
+  for (const [s, t] of links) {
     const a = points[s], b = points[t];
-    if (many && !camera.sees(a) && !camera.sees(b)) continue;
     pen.beginPath();
     pen.moveTo(a.x, a.y);
     pen.lineTo(b.x, b.y);
@@ -57,8 +57,9 @@ export function paintScene(frame) {
     svg("path", { class: "spokes", d: spokes.join("") }),
     svg("path", { class: "host-links", d: hosts.links }),
     svg("path", { class: "bad-links", d: scene.badLinks.map((link) => line(link.a.switch, link.b.switch)).join("") }),
-    svg("g", {}, switches.dots),
+    switches.dots[0],
     svg("g", {}, ["before", "after", "now", "broken"].map((kind) => paintRoutes(frame, kind))),
+    svg("g", {}, switches.dots.slice(1)), // those with a mark
     svg("g", {}, hosts.boxes),
     svg("g", {}, switches.boxes),
     svg("g", {}, scene.routes.filter((route) => route.kind === "broken" || route.kind === "now").map((route) => paintFate(frame, route))),

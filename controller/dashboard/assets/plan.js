@@ -1,11 +1,14 @@
 // The panel beside the map: one update, its rounds, and why they are in that order.
 import { h, icon } from "./dom.js";
-import { act } from "./live.js";
+import { act, hasJournal, planRollback } from "./live.js";
 import { badge, capped, count, duration, fateOf, hopList, packetOf, section, stateBadge, switchChip, textSection, when } from "./parts.js";
 import { currentStep, goToStep, hasStopped, memo, set, state } from "./state.js";
 
 export function planPanel() {
   const { view, report } = state;
+  if (state.status && !hasJournal(state.status)) {
+    return h("div.blank", {}, h("h1", {}, "No updates here"), h("p", {}, "Only a leader that is ready knows the targets and their plans."));
+  }
   if (!view && !report) {
     return h("div.blank", {}, h("h1", {}, "No update yet"),
       h("p", {}, "Drop a target in the inbox, or run ", h("code", {}, "cutover apply FILE"), ". Until then no switch is touched."),
@@ -38,10 +41,13 @@ function heading() {
   const result = view?.plan.result;
   const planID = view?.plan_id;
   const method = result === "plan" && `${view?.plan.method} method`;
+  const applied = state.status?.applied;
+  const leftHalfWay = report?.recovery === "stopped" && applied && Date.parse(report.finished ?? "") > Date.parse(applied.finished ?? "");
   const path = `v1/updates/${encodeURIComponent(report?.id ?? "")}`;
   return h("div.heading", { "data-key": "heading" },
     h("div.title", {}, h("h1", {}, report?.name ?? view?.title), report ? stateBadge(report) : result !== "plan" && badge(result ?? "", "bad")),
     h("p.muted", {}, report && [`Update ${report.id} · ${report.source} · `, when(report.received), method && " · "], method),
+    leftHalfWay && h("div.actions", {}, h("button", { onclick: () => planRollback(applied) }, `Plan a rollback to ${applied.name}`)),
     (report?.state === "waiting" || report?.state === "running") && h("div.actions", {},
       // The id is that of the plan on the screen, which may be older than the report's.
       report.waiting_for === "approval" && planID && h("button.primary", {
@@ -161,7 +167,7 @@ function evidenceCard(evidence, ...words) {
  * @param {string} key
  */
 function demandCard(demand, key) {
-  if (!demand.path || !demand.first.length || !demand.then.length) {
+  if (!demand.path || !demand.first.length || !demand.then.length || demand.first.join() === demand.then.join()) {
     return demand.path ? evidenceCard({ key, title: demand.property, path: demand.path }, demand.text) : h("p.card", {}, demand.text);
   }
   const some = (/** @type {string[]} */ units, /** @type {string} */ word) =>
@@ -182,6 +188,24 @@ function findings(title, kind, list) {
       h("strong", {}, finding.property), finding.count > 1 && ` (and ${(finding.count - 1).toLocaleString("en")} more like it)`)));
 }
 
+/**
+ * The paths that go, those that come, and those that stay.
+ * @param {Api.Traffic} shift
+ */
+function legsOf({ before, after }) {
+  const keyOf = (/** @type {Api.Path} */ p) => JSON.stringify([p.hops.map((hop) => [hop.switch, hop.in_port, hop.headers]), p.fate, p.host, p.headers]);
+  const among = (/** @type {Api.Path[]} */ paths, /** @type {Api.Path} */ path) => paths.map(keyOf).includes(keyOf(path));
+  const legs = (/** @type {string} */ kind, /** @type {string} */ label, /** @type {Api.Path[]} */ paths) => [
+    paths.slice(0, 4).map((path) => h("span.leg", {}, h("b", { class: kind }, label), h("span", {}, hopList(path), " ", path.headers && h("code.packet", {}, path.headers)))),
+    paths.length > 4 && h("span.muted", {}, `and ${paths.length - 4} more`),
+  ];
+  return [
+    legs("before", "old", before.filter((path) => !among(after, path))),
+    legs("after", "new", after.filter((path) => !among(before, path))),
+    legs("muted", "both", after.filter((path) => among(before, path))),
+  ];
+}
+
 /** @param {Api.View} view */
 function trafficList(view) {
   if (!view.shifts.length) return undefined;
@@ -189,11 +213,9 @@ function trafficList(view) {
   const cards = capped("shifts", view.shifts, 5, (shift, i) => {
     const [path] = [...shift.after, ...shift.before];
     const shown = i === state.shift && !state.evidence;
-    const route = (/** @type {string} */ kind, /** @type {string} */ label, /** @type {Api.Path[]} */ paths) =>
-      paths.slice(0, 3).map((one) => h("span.leg", {}, h("b", { class: kind }, label), hopList(one)));
     return h("button.card.traffic", { "aria-pressed": String(shown), onclick: () => set({ shift: i, evidence: undefined }) },
       h("span", {}, h("strong", {}, `${path.from} → ${ends(shift.after)}`), " ", packetOf(path), " ", shift.fate_changes && badge(`was: ${ends(shift.before)}`, "warn")),
-      shown && [...route("before", "old", shift.before), ...route("after", "new", shift.after)]);
+      shown && legsOf(shift));
   });
   const left = view.shift_total - view.shifts.length;
   return section("Traffic that moves", cards, left > 0 && h("p.muted", {}, `${left.toLocaleString("en")} more are not drawn.`));

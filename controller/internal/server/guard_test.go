@@ -146,7 +146,7 @@ func TestBadBodiesChangeNothing(t *testing.T) {
 	}
 
 	// A body of unknown length is cut off at the limit.
-	endless := httptest.NewRequest("POST", f.url+"/v1/rollback", io.MultiReader(strings.NewReader(strings.Repeat(" ", 2*maxBody))))
+	endless := httptest.NewRequest(http.MethodPost, f.url+"/v1/rollback", io.MultiReader(strings.NewReader(strings.Repeat(" ", 2*maxBody))))
 	endless.Header.Set("Content-Type", "application/json")
 	recorder := httptest.NewRecorder()
 	if f.handler().ServeHTTP(recorder, endless); recorder.Code != 413 {

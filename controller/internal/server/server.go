@@ -144,7 +144,7 @@ func (s *Server) Serve(ctx context.Context) error {
 	if web.Shutdown(grace) != nil {
 		_ = web.Close() // a client that stalls must not hold up the exit
 	}
-	<-failed
+	<-failed //nolint:errcheck // always http.ErrServerClosed
 	return nil
 }
 

@@ -33,7 +33,10 @@ func Build(ctx context.Context, title string, problem *synth.Problem, plan *synt
 	v.Plan, err = explain(ctx, problem, plan)
 	v.note("The reasons for the order", err)
 	v.note("The paths of the traffic that moves", v.diff(ctx, problem))
+	ctx, cancel := context.WithTimeout(ctx, traceTime)
+	defer cancel()
 	v.note("Some paths between rounds", v.follow(ctx, problem))
+	v.note("Some branches of the paths", v.widen(ctx, problem))
 	return v
 }
 
@@ -78,7 +81,8 @@ func (v *View) diff(ctx context.Context, problem *synth.Problem) error {
 	}
 	// The page opens on the first, so that should be traffic that works today, above all if its fate changes.
 	slices.SortStableFunc(v.Shifts, func(a, b Traffic) int {
-		return cmp.Or(b.worth()-a.worth(), cmp.Compare(a.sample().From, b.sample().From))
+		x, y := a.sample().From, b.sample().From
+		return cmp.Or(b.worth()-a.worth(), len(x)-len(y), cmp.Compare(x, y)) // H2 before H10
 	})
 	return nil
 }
@@ -101,8 +105,6 @@ func (v *View) follow(ctx context.Context, problem *synth.Problem) error {
 	if len(v.Plan.Rounds) < 2 {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, traceTime)
-	defer cancel()
 	index, tables := problem.Network.SwitchIndex(), slices.Clone(problem.From)
 	// A packet keeps its paths until a round changes a switch on them.
 	crossed := make([]map[string]bool, len(v.Shifts))
@@ -125,11 +127,31 @@ func (v *View) follow(ctx context.Context, problem *synth.Problem) error {
 			}
 			crossed[i] = map[string]bool{}
 			for _, path := range paths {
-				for h := range path.Hops {
-					crossed[i][path.Hops[h].Switch], path.Hops[h].Flows = true, nil
+				for _, hop := range path.Hops {
+					crossed[i][hop.Switch] = true
 				}
 			}
 			t.Between = append(t.Between, paths[:min(len(paths), maxBranches)])
+		}
+	}
+	return nil
+}
+
+// widen replaces Diff's few traces by all of them, where they fit on a map.
+// Otherwise a branch that stays could seem to be old or new.
+func (v *View) widen(ctx context.Context, problem *synth.Problem) error {
+	for i := range v.Shifts {
+		t := &v.Shifts[i]
+		if len(t.Before) == 1 && len(t.After) == 1 {
+			continue
+		}
+		before, err1 := t.trace(problem, problem.From)
+		after, err2 := t.trace(problem, problem.To)
+		if err := cmp.Or(err1, err2, ctx.Err()); err != nil {
+			return err
+		}
+		if max(len(before), len(after)) <= maxBranches {
+			t.Before, t.After = before, after
 		}
 	}
 	return nil
@@ -141,5 +163,12 @@ func (t *Traffic) trace(problem *synth.Problem, tables []flow.Table) ([]modelche
 	if err != nil {
 		return nil, err
 	}
-	return modelcheck.Trace(problem.Network, tables, sample.From, packet)
+	paths, err := modelcheck.Trace(problem.Network, tables, sample.From, packet)
+	for i := range paths {
+		paths[i].Packet = sample.Packet
+		for h := range paths[i].Hops {
+			paths[i].Hops[h].Flows = nil
+		}
+	}
+	return paths, err
 }

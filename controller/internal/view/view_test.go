@@ -71,3 +71,15 @@ func TestWhatIsLeftOutIsNamed(t *testing.T) {
 		t.Errorf("out of time: %d rounds, notes %q", len(v.Plan.Rounds), v.Notes)
 	}
 }
+
+func TestEveryBranchIsDrawn(t *testing.T) {
+	problem := testlab.Example(t, "fattree/after").Problem(testlab.Example(t, "fattree/before").Tables)
+	plan, err := synth.Synthesize(t.Context(), problem, synth.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	// Select groups spread it over four cores, of which one is drained.
+	if first := view.Build(t.Context(), "drain", problem, plan).Shifts[0]; len(first.Before) != 4 || len(first.After) != 3 {
+		t.Errorf("before: %v; after: %v", first.Before, first.After)
+	}
+}
