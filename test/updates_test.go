@@ -101,7 +101,8 @@ func TestProbes(t *testing.T) {
 			}
 			r.probes = pinger.Stop()
 			lost := lab.Lost(r.probes)
-			t.Logf("%s, on the %s datapath: %d of %d probes lost in %d updates", r.name, s.Datapath, lost, len(r.probes), s.updates-1)
+			t.Logf("%s, on the %s datapath: %d of %d probes lost in %d updates over %v",
+				r.name, s.Datapath, lost, len(r.probes), s.updates-1, time.Since(r.probes[0].Sent).Round(100*time.Millisecond))
 			if (lost > 0) != (r.method == synth.Naive) {
 				t.Error("the naive order should lose probes, and no other")
 			}
