@@ -100,7 +100,7 @@ var refusals = [][2]string{
 	{"actions=controller(userdata=01)", "not model"},
 	{"ip,actions=resubmit(,1,ct)", "not model"},
 	{"actions=foreign(00)", "does not model"},
-	{"actions=ouput:1", `did you mean "output"?`},
+	{"actions=outpt:1", `did you mean "output"?`},
 	{"actions=output:s1-eth2", `did you mean "s1-eth1"?`},
 	{"actions=1,priority=3", `belongs before "actions="`},
 	{"actions=output:TABLE", "cannot output"},
