@@ -104,6 +104,7 @@ func (t *term) dryRun(ctx context.Context, s submission) (api.Report, error) {
 	plan := answer.Plan
 	r.Result, r.Method, r.PlanID, r.PlanSeconds = plan.Result, plan.Method, answer.ID, answer.Took.Seconds()
 	r.Plan, r.FlowChanges, r.Rounds = view.Explained(ctx, problem, plan), plan.FlowChanges, len(plan.Rounds)
+	r.Basis = view.Basis(problem, plan)
 	switch plan.Result {
 	case synth.Planned:
 		r.State, r.WaitingFor = api.Waiting, api.ForApproval

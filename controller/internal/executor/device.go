@@ -113,6 +113,9 @@ func (m *Machine) tableRead(e TableRead) {
 	}
 	if !same {
 		m.bump(d, "holds another table than expected")
+		if m.applied != nil && slices.Contains(m.applied.DPIDs(), e.DPID) {
+			m.touch(e.DPID, true)
+		}
 	} else if first {
 		m.bump(d, "connected")
 	}

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/internal/terminal"
 )
 
 const (
@@ -48,17 +49,17 @@ func (m *Machine) watchDrift() {
 		s.compared[sw.DPID] = d.version
 		if holds(d.table, want) {
 			delete(s.found, sw.DPID)
-			delete(m.touched, sw.DPID)
+			m.touch(sw.DPID, false)
 			continue
 		}
 		drift, old := s.found[sw.DPID]
 		drift.Missing, drift.Extra, drift.Count = differences(d.table, want, maxDriftListed)
 		if !old {
 			drift.Switch, drift.Since = sw.Name, m.now
-			m.alert(Drifted, "switch %s differs from the applied target in %d flows or groups, such as %s",
-				sw.Name, drift.Count, firstDifference(d.table, want))
+			m.alert(Drifted, "switch %s differs from the applied target in %s, such as %s",
+				sw.Name, terminal.Count(drift.Count, "place"), firstDifference(d.table, want))
 		}
-		s.found[sw.DPID], m.touched[sw.DPID] = drift, true
+		s.found[sw.DPID] = drift
 	}
 }
 

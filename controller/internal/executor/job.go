@@ -31,7 +31,7 @@ type Head struct {
 	Applied  string `json:"applied,omitempty"` // the update whose target is in force
 
 	// Switches that may not hold the applied target, as far as the controller
-	// is the cause. After a restart nothing is assumed of them.
+	// knows. After a restart nothing is assumed of them.
 	Touched []uint64 `json:"touched,omitempty"`
 	// How long the packets of the plans run since the last clean finish can live.
 	Quiet time.Duration `json:"quiet_ns,omitempty"`

@@ -65,8 +65,9 @@ type Machine struct {
 	surveys []pendingSurvey
 	tickets uint64
 
-	changed []*job // to publish, and to save if unsaved
-	out     []Action
+	changed     []*job // to publish, and to save if unsaved
+	headUnsaved bool
+	out         []Action
 }
 
 // New returns a machine that carries on from what a journal holds.
@@ -166,9 +167,10 @@ func (m *Machine) flush() (actions []Action) {
 		j.unsaved, j.listed = false, false
 	}
 	m.changed = nil
-	if save.Records == nil {
+	if save.Records == nil && !m.headUnsaved {
 		return actions
 	}
+	m.headUnsaved = false
 	save.Head = m.head
 	save.Head.Touched = slices.Sorted(maps.Keys(m.touched))
 	return append([]Action{save}, actions...)
@@ -226,6 +228,14 @@ func (m *Machine) publish(j *job) {
 func (m *Machine) save(j *job) {
 	j.unsaved = true
 	m.publish(j)
+}
+
+// touch records whether a switch may differ from the applied target.
+func (m *Machine) touch(dpid uint64, differs bool) {
+	m.headUnsaved = m.headUnsaved || m.touched[dpid] != differs
+	if m.touched[dpid] = true; !differs {
+		delete(m.touched, dpid)
+	}
 }
 
 // note adds to the log and to the job's story.

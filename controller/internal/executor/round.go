@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/internal/terminal"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"
 )
@@ -30,7 +31,7 @@ func (m *Machine) run(j *job) {
 		m.head.Interrupted, m.interrupted = j.ID, j.target
 	}
 	j.index, j.heldSince, j.yielding = j.problem.Network.SwitchIndex(), longAgo, false
-	m.note(j, Info, "running plan %s: %d flow changes in %d rounds", j.PlanID, j.FlowChanges, len(j.rounds))
+	m.note(j, Info, "running plan %s: %s in %s", j.PlanID, terminal.Count(j.FlowChanges, "flow change"), terminal.Count(len(j.rounds), "round"))
 	m.startRound(j)
 }
 
@@ -49,7 +50,8 @@ func (m *Machine) startRound(j *job) {
 		}
 		m.out = append(m.out, Commit{DPID: d.dpid, Session: d.session, Change: u.Change, Current: d.table, OneByOne: d.noBundles})
 		d.expected, d.known = d.table.Apply(u.Change), false
-		m.touched[d.dpid], j.awaited[d.dpid] = true, i
+		m.touch(d.dpid, true)
+		j.awaited[d.dpid] = i
 		names = append(names, u.Switch)
 	}
 	if len(names) > 8 {
@@ -150,7 +152,7 @@ func (m *Machine) endRound(j *job) {
 func (m *Machine) arrive(j *job) {
 	goal := m.goal(j)
 	for _, dpid := range goal.DPIDs() {
-		delete(m.touched, dpid)
+		m.touch(dpid, false)
 		m.devices[dpid].stirred = longAgo // the last round ended in a wait
 	}
 	m.head.Between, m.head.Parked, m.head.Quiet = false, false, 0

@@ -28,6 +28,7 @@ type sim struct {
 	wake     time.Time
 	ticket   uint64 // of the plan that is wanted
 	sessions uint64
+	amidTags bool // it has had to plan from a half-run two-phase update
 	diskFull bool // the next Save fails
 
 	head    Head
@@ -162,7 +163,8 @@ func (s *sim) act() {
 		case Commit:
 			s.commit(s.switches[a.DPID-1], a)
 		case Plan:
-			s.ticket = a.Ticket
+			s.checkView(a.Problem.From)
+			s.ticket, s.amidTags = a.Ticket, s.amidTags || a.Ends != nil
 			s.after(s.upTo(simSettle), func() {
 				if s.machine == m && s.ticket == a.Ticket {
 					s.tell(a.Solve(context.Background()))
@@ -193,6 +195,9 @@ func (s *sim) act() {
 func (s *sim) save(a Save) (ok bool) {
 	ok, s.diskFull = !s.diskFull, false
 	if !ok && s.random.IntN(2) == 0 {
+		if len(a.Head.Touched) > len(s.head.Touched) { // news of damage may be lost with it
+			s.damaged()
+		}
 		return false
 	}
 	s.head = a.Head
@@ -230,7 +235,7 @@ func (s *sim) disconnect(sw *simSwitch) {
 // answer sends an event of a session that is still open.
 func (s *sim) answer(sw *simSwitch, session uint64, e Event) {
 	if m := s.machine; sw.session == session && session != 0 {
-		if soonest := s.now.Add(s.upTo(time.Millisecond)); soonest.After(sw.told) {
+		if soonest := s.now.Add(s.upTo(simSettle / 10)); soonest.After(sw.told) {
 			sw.told = soonest
 		}
 		s.at(sw.told, func() {
@@ -253,7 +258,7 @@ func (s *sim) inTurn(sw *simSwitch, do func()) {
 	if sw.busy.Before(s.now) {
 		sw.busy = s.now
 	}
-	sw.busy = sw.busy.Add(s.upTo(simSettle))
+	sw.busy = sw.busy.Add(s.upTo([]time.Duration{simSettle / 10, simSettle / 10, simSettle}[s.random.IntN(3)]))
 	s.at(sw.busy, do)
 }
 
@@ -265,14 +270,7 @@ func (s *sim) read(sw *simSwitch, session uint64) {
 
 func (s *sim) commit(sw *simSwitch, c Commit) {
 	j := s.machine.active
-	switch saved := s.records[slices.IndexFunc(s.records, func(r Record) bool { return r.ID == j.ID })]; {
-	case saved.Round != j.Round || saved.PlanID != j.PlanID || !slices.Contains(s.head.Touched, sw.dpid):
-		s.breach("a commit was sent before it was recorded")
-	case j.Gated && !j.Back && j.Approved != j.PlanID:
-		s.breach("a plan ran without approval")
-	case !c.Current.Equal(sw.table) && !s.excuses.blind:
-		s.breach(fmt.Sprintf("S%d was changed from a table that it does not hold", sw.index))
-	}
+	s.checkStep(j, sw)
 	if sw.session != c.Session {
 		return
 	}

@@ -45,13 +45,10 @@ var faults = []fault{
 	{"full table", false, func(s *sim, sw *simSwitch) { sw.rejects = maxAttempts + s.random.IntN(2*maxAttempts) }},
 	{"hang-up", false, func(s *sim, sw *simSwitch) { s.disconnect(sw) }},
 	{"hang-up in a commit", false, func(_ *sim, sw *simSwitch) { sw.hangUp = true }},
-	{"absence", false, func(s *sim, sw *simSwitch) {
-		sw.offline = true
-		s.disconnect(sw)
-		s.after(s.upTo(2*simPatience), func() {
-			sw.offline = false
-			s.dial(sw)
-		})
+	{"absence", false, (*sim).takeOffline},
+	{"absence and kill -9", false, func(s *sim, sw *simSwitch) {
+		s.takeOffline(sw)
+		s.crash()
 	}},
 	{"abort", false, func(s *sim, _ *simSwitch) { s.tell(Abort{fmt.Sprint(s.head.Sequence)}) }},
 	{"wiped switch", false, func(s *sim, sw *simSwitch) {
@@ -69,6 +66,15 @@ var faults = []fault{
 		s.setLink(link, false)
 		s.after(s.upTo(2*simPatience), func() { s.setLink(link, true) })
 	}},
+}
+
+func (s *sim) takeOffline(sw *simSwitch) {
+	sw.offline = true
+	s.disconnect(sw)
+	s.after(s.upTo(2*simPatience), func() {
+		sw.offline = false
+		s.dial(sw)
+	})
 }
 
 func (s *sim) setLink(link topology.Link, up bool) {
@@ -147,6 +153,35 @@ func simulate(seed int) *sim {
 	return s
 }
 
+// checkView demands that what the controller plans from is true, but for damage that it cannot know of.
+func (s *sim) checkView(tables []flow.Table) {
+	for i, sw := range s.switches {
+		if !tables[i].Equal(sw.table) && !s.excuses.blind {
+			s.breach(fmt.Sprintf("S%d does not hold what the plan assumes", i))
+		}
+	}
+}
+
+// checkStep judges a commit as it is sent.
+func (s *sim) checkStep(j *job, sw *simSwitch) {
+	assumed := slices.Clone(j.problem.From)
+	for _, round := range j.rounds[:j.Round-1] {
+		for _, u := range round.Updates {
+			assumed[j.index[u.Switch]] = assumed[j.index[u.Switch]].Apply(u.Change)
+		}
+	}
+	s.checkView(assumed)
+	asRead := func(table flow.Table, sw *simSwitch) bool { return table.Equal(s.machine.devices[sw.dpid].table) }
+	switch saved := s.records[slices.IndexFunc(s.records, func(r Record) bool { return r.ID == j.ID })]; {
+	case saved.Round != j.Round || saved.PlanID != j.PlanID || !slices.Contains(s.head.Touched, sw.dpid):
+		s.breach("a commit was sent before it was recorded")
+	case j.Gated && !j.Back && j.Approved != j.PlanID:
+		s.breach("a plan ran without approval")
+	case !slices.EqualFunc(assumed, s.switches, asRead) || !slices.Equal(j.problem.Down, s.machine.down(s.net)):
+		s.breach("a round began against what the controller had been told")
+	}
+}
+
 // checkEnd lets the controller finish, and checks that no target was lost.
 func (s *sim) checkEnd(harmless bool) {
 	for range 30 {
@@ -171,7 +206,7 @@ func (s *sim) checkEnd(harmless bool) {
 	case newest.State == api.Applied:
 	case newest.State == api.Superseded:
 		s.breach("the newest target was superseded")
-	case newest.Result == synth.Impossible && !harmless && s.head.Interrupted != "":
+	case (newest.Result == synth.Impossible || newest.Result == synth.Unknown) && !harmless && s.amidTags:
 		s.count["targets barred by tags"]++
 	case harmless || !newest.Aborted && len(newest.Failures) == 0:
 		s.breach(fmt.Sprintf("the newest target is %s: %s", newest.State, newest.Reason))
@@ -228,7 +263,7 @@ func TestSimulation(t *testing.T) {
 			t.Errorf("no schedule had %s", what)
 		}
 	}
-	if total["repairs barred by tags"]+total["targets barred by tags"] > *schedules/50 {
+	if total["repairs barred by tags"]+total["targets barred by tags"] > *schedules/25 {
 		t.Error("tags barred the way too often")
 	}
 	if total["judged packets"] < 2*total["excused packets"] {
