@@ -30,31 +30,37 @@ func Diff(ctx context.Context, net *topology.Network, from, to []flow.Table, lim
 	if err != nil {
 		return nil, 0, err
 	}
-	var fates, paths []shifted
+	var ranked [ranks][]shifted
 	err = graph.Each(ctx, m.builder, func(_ int, g *graph.Graph) []shifted { return m.shifted(g) }, func(found []shifted) {
 		total += len(found)
 		for _, s := range found {
-			if s.fateChanges && len(fates) < limit {
-				fates = append(fates, s)
-			} else if !s.fateChanges && len(paths) < limit {
-				paths = append(paths, s)
+			if len(ranked[s.rank]) < limit {
+				ranked[s.rank] = append(ranked[s.rank], s)
 			}
 		}
 	})
 	if err != nil {
 		return nil, 0, err
 	}
-	all := append(fates, paths...)
+	all := slices.Concat(ranked[:]...)
 	for _, s := range all[:min(max(limit, 0), len(all))] {
-		shifts = append(shifts, Shift{m.sample(s, false), m.sample(s, true), s.fateChanges})
+		shifts = append(shifts, Shift{m.sample(s, false), m.sample(s, true), s.rank == fateChanges})
 	}
 	return shifts, total, nil
 }
 
+// The kinds of shift, from the one that an operator cares most about.
+const (
+	fateChanges = iota
+	pathChanges
+	dropMoves
+	ranks
+)
+
 type shifted struct {
-	g           *graph.Graph
-	source      graph.Source
-	fateChanges bool
+	g      *graph.Graph
+	source graph.Source
+	rank   int
 }
 
 func (m *Model) shifted(g *graph.Graph) (found []shifted) {
@@ -74,7 +80,13 @@ func (m *Model) shifted(g *graph.Graph) (found []shifted) {
 			a, b := ends.members(ends.onSide(s.Node, 0)), ends.members(ends.onSide(s.Node, 1))
 			changes = !m.allAmong(g, a, b) || !m.allAmong(g, b, a)
 		}
-		found = append(found, shifted{kept, s, changes})
+		rank := dropMoves
+		if changes {
+			rank = fateChanges
+		} else if was&arrives != 0 {
+			rank = pathChanges
+		}
+		found = append(found, shifted{kept, s, rank})
 	}
 	return found
 }
@@ -85,7 +97,12 @@ func (m *Model) allAmong(g *graph.Graph, ends, others []int32) bool {
 
 // sample returns a few traces, those that only this side has first.
 func (m *Model) sample(s shifted, isNew bool) (paths []Path) {
-	onPath := make([]bool, s.g.Len())
+	onPath, on := make([]bool, s.g.Len()), side{isNew: isNew}
+	on.reset(s.g)
+	// An edge that only this side has, then one that leads to such an edge, then the rest.
+	interest := func(e guard.Edge) int {
+		return slices.Index([]bool{e.Lo != e.Hi, on.summary(e.To).traits&meetsGuard != 0, true}, true)
+	}
 	var follow func(n int32, turns []int32)
 	follow = func(n int32, turns []int32) {
 		if onPath[n] || len(s.g.Out(n)) == 0 {
@@ -93,9 +110,9 @@ func (m *Model) sample(s shifted, isNew bool) (paths []Path) {
 			return
 		}
 		onPath[n] = true
-		for _, guarded := range [...]bool{true, false} {
+		for wanted := range 3 {
 			for i, e := range s.g.Out(n) {
-				if len(paths) < tracesPerShift && (e.Lo != e.Hi) == guarded && s.g.OnSide(e, isNew) {
+				if len(paths) < tracesPerShift && s.g.OnSide(e, isNew) && interest(e) == wanted {
 					follow(e.To, append(turns, int32(i)))
 				}
 			}

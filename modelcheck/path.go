@@ -73,12 +73,21 @@ func (m *Model) path(g *graph.Graph, host int, source int32, turns []int32, vers
 	p := Path{Packet: m.packet(g.Class), From: w.Network.Hosts[host].Name}
 	nodes, guards := walk(g, source, turns)
 	for i, n := range nodes {
-		p.arrive(w, g.Nodes[n].Site, rewrites(g.Headers[g.Nodes[n].Header]))
+		p.arrive(w, g.Nodes[n].Site, rewrites(m.known(g, n)))
 		if versions && i < len(guards) {
 			p.Hops[i].Version = version(guards[i])
 		}
 	}
 	return p
+}
+
+// known returns a node's rewritten fields, with the bits that they share with the whole class.
+func (m *Model) known(g *graph.Graph, n int32) pipeline.Header {
+	h := g.Headers[g.Nodes[n].Header]
+	for t := range h.Fields.Terms() {
+		h.Fields = h.Fields.With(m.builder.Layout.Get(g.Class.Cube, t.Field), t)
+	}
+	return h
 }
 
 // arrive adds a site. A path that ends at a port has been there before.

@@ -7,8 +7,11 @@ import (
 	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 )
 
-// strayed is the state of a monitor whose trace has broken Preserve.
-const strayed int32 = -1
+// The states of a monitor that has nothing more to remember.
+const (
+	strayed int32 = -1 // its trace has broken Preserve
+	content int32 = -2 // no way on can break it
+)
 
 // monitor follows a trace of one class, to say whether it keeps Preserve.
 //
@@ -20,18 +23,18 @@ type monitor struct {
 	g        *graph.Graph
 	outcomes *outcomes
 	twins    sets[int32]
-	allowed  map[[2]int32]bool
+	within   map[[2]int32]bool
 	buf      []int32
 }
 
 func (m *monitor) start(source int32) int32 {
 	switch {
 	case m.preserve == PreserveNone || m.g.Class == nil:
-		return 0
+		return content
 	case m.preserve == PreservePaths:
 		return m.twins.intern([]int32{2 * source, 2*source + 1})
 	case m.outcomes == nil:
-		m.outcomes, m.allowed = newOutcomes(m.g), map[[2]int32]bool{}
+		m.outcomes, m.within = newOutcomes(m.g), map[[2]int32]bool{}
 	}
 	return m.outcomes.of(source)
 }
@@ -41,22 +44,28 @@ func (m *monitor) step(state, to int32) int32 {
 	switch {
 	case site == graph.NotCovered || site == graph.Overflow:
 		return strayed
-	case m.preserve == PreserveNone || m.g.Class == nil:
-		return 0
+	case state == content:
+		return content
 	case m.preserve == PreservePaths:
 		return m.stepPaths(state, to, isEnd)
-	case !isEnd:
+	case isEnd && m.among(m.g, to, m.outcomes.members(state)):
+		return content
+	case isEnd:
+		return strayed
+	case int(state) < m.g.Len():
 		return state
 	}
-	ok, known := m.allowed[[2]int32{state, to}]
+	// Each sender of a flood has its own set. Forgetting it early lets them share their states.
+	key := [2]int32{m.outcomes.possible(to), state}
+	within, known := m.within[key]
 	if !known {
-		ok = m.among(m.g, to, m.outcomes.members(state))
-		m.allowed[[2]int32{state, to}] = ok
+		within = m.outcomes.within(key[0], key[1])
+		m.within[key] = within
 	}
-	if !ok {
-		return strayed
+	if within {
+		return content
 	}
-	return 0
+	return state
 }
 
 func (m *monitor) stepPaths(state, to int32, isEnd bool) int32 {
@@ -76,7 +85,7 @@ func (m *monitor) stepPaths(state, to int32, isEnd bool) int32 {
 	case len(m.buf) == 0 || isEnd && !m.among(m.g, to, m.buf):
 		return strayed
 	case isEnd:
-		return 0
+		return content
 	}
 	return m.twins.intern(m.buf)
 }

@@ -3,6 +3,7 @@ package modelcheck
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/kripke"
@@ -65,7 +66,7 @@ func (p *Part) unfold(ctx context.Context, u unfolding) (*product, error) {
 		firstPlace, firstLit int32
 	)
 	for _, c := range p.classes {
-		states, first = states[:0], append(first[:0], make([]int32, c.Len())...)
+		states, first = slices.Grow(states[:0], c.Len()+4), append(first[:0], make([]int32, c.Len())...)
 		base, others, m := int32(out.Len()), map[state]int32{}, monitor{Model: p.model, g: c.Graph}
 		number := func(s state) int32 {
 			id := first[s.node]
@@ -106,7 +107,7 @@ func (p *Part) unfold(ctx context.Context, u unfolding) (*product, error) {
 
 // Arena returns the part's states as seen by a forward search.
 func (p *Part) Arena(ctx context.Context, worker int) (*guard.Arena, error) {
-	nodes, edges := p.size()
+	nodes, _ := p.size()
 	l, a := p.model.logics[worker], &guard.Arena{Bad: make([]bool, 0, nodes+4), Place: make([]int32, 0, nodes+4)}
 	out, err := p.unfold(ctx, unfolding{
 		start: func(s sender) int32 { return int32(l.automaton.Start(l.tasks.members[l.task(s.bound...)]...)) },
@@ -127,19 +128,30 @@ func (p *Part) Arena(ctx context.Context, worker int) (*guard.Arena, error) {
 		return nil, err
 	}
 	a.Graph, a.Sources = out.Graph, out.sources
-	a.Places = guard.Graph{First: make([]int32, 1, nodes+1), Edges: make([]guard.Edge, 0, edges), Lits: a.Lits}
+	a.Places = p.places()
+	a.Places.Lits = a.Lits
+	return a, nil
+}
+
+// places returns the graphs of the part's classes as one, but for the literals.
+func (p *Part) places() guard.Graph {
+	if len(p.classes) == 1 {
+		return p.classes[0].Graph.Graph
+	}
+	nodes, edges := p.size()
+	all := guard.Graph{First: make([]int32, 1, nodes+1), Edges: make([]guard.Edge, 0, edges)}
 	var firstLit int32
 	for _, c := range p.classes {
-		firstPlace, firstEdge := int32(a.Places.Len()), int32(len(a.Places.Edges))
+		firstPlace, firstEdge := int32(all.Len()), int32(len(all.Edges))
 		for _, e := range c.Edges {
-			a.Places.Edges = append(a.Places.Edges, guard.Edge{To: firstPlace + e.To, Lo: firstLit + e.Lo, Hi: firstLit + e.Hi})
+			all.Edges = append(all.Edges, guard.Edge{To: firstPlace + e.To, Lo: firstLit + e.Lo, Hi: firstLit + e.Hi})
 		}
 		for _, edge := range c.First[1:] {
-			a.Places.First = append(a.Places.First, firstEdge+edge)
+			all.First = append(all.First, firstEdge+edge)
 		}
 		firstLit += int32(len(c.Lits))
 	}
-	return a, nil
+	return all
 }
 
 // structure returns the part's states as the paper's checkers see them.

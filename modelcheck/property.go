@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -76,17 +77,19 @@ func (c *compiler) fail(key string, err error) {
 	c.errs = append(c.errs, PropertyError{len(c.names) - 1, key, fmt.Sprintf("property %q: %s: %v", c.names[len(c.names)-1], key, err)})
 }
 
-func lookUp(kind, name string, indexes ...map[string]int) (int, error) {
-	var known []string
+// A hint costs a look at every name, so only the first mistakes get one.
+const maxHints = 10
+
+func (c *compiler) lookUp(kind, name string, indexes ...map[string]int) (int, error) {
 	for _, index := range indexes {
 		if i, ok := index[name]; ok {
 			return i, nil
 		}
-		for other := range index {
-			known = append(known, other)
-		}
 	}
-	slices.Sort(known)
+	var known []string
+	for i := 0; i < len(indexes) && len(c.errs) < maxHints; i++ {
+		known = slices.AppendSeq(known, maps.Keys(indexes[i]))
+	}
 	return 0, fmt.Errorf("there is no %s %q%s", kind, name, suggest.Hint(name, known))
 }
 
@@ -96,7 +99,7 @@ func (c *compiler) selector(p *Property) graph.Selector {
 		s.Except, s.Match = i, addressedTo(net.Hosts[i])
 	}
 	for _, name := range p.From {
-		if i, err := lookUp("host", name, c.hosts); err != nil {
+		if i, err := c.lookUp("host", name, c.hosts); err != nil {
 			c.fail("from", err)
 		} else {
 			s.Hosts = append(s.Hosts, i)
@@ -212,7 +215,7 @@ func (c *compiler) atom(a atom) ltl.Formula {
 func (c *compiler) atSites(lo, hi graph.Site) ltl.Formula { return c.atom(atom{lo, hi, -1}) }
 
 func (c *compiler) atHost(name string) (ltl.Formula, error) {
-	i, err := lookUp("host", name, c.hosts)
+	i, err := c.lookUp("host", name, c.hosts)
 	if err != nil {
 		return ltl.False, err
 	}
@@ -220,7 +223,7 @@ func (c *compiler) atHost(name string) (ltl.Formula, error) {
 }
 
 func (c *compiler) atSwitch(name string) (ltl.Formula, error) {
-	i, err := lookUp("switch", name, c.switches)
+	i, err := c.lookUp("switch", name, c.switches)
 	if err != nil {
 		return ltl.False, err
 	}
@@ -231,7 +234,7 @@ func (c *compiler) atSwitchOrHost(name string) (ltl.Formula, error) {
 	if _, ok := c.hosts[name]; ok {
 		return c.atHost(name)
 	}
-	if _, err := lookUp("switch or host", name, c.switches, c.hosts); err != nil {
+	if _, err := c.lookUp("switch or host", name, c.switches, c.hosts); err != nil {
 		return ltl.False, err
 	}
 	return c.atSwitch(name)
@@ -239,7 +242,7 @@ func (c *compiler) atSwitchOrHost(name string) (ltl.Formula, error) {
 
 func (c *compiler) atPort(text string) (ltl.Formula, error) {
 	name, port, _ := strings.Cut(text, ":")
-	sw, err := lookUp("switch", name, c.switches)
+	sw, err := c.lookUp("switch", name, c.switches)
 	if err != nil {
 		return ltl.False, err
 	}

@@ -16,7 +16,7 @@ const maxTraces = 1000
 // Trace follows one packet from a host, flow by flow, and returns a path for
 // each copy and each choice, 1,000 at most. Fields that packet leaves out are zero.
 func Trace(net *topology.Network, tables []flow.Table, fromHost string, packet flow.Match) ([]Path, error) {
-	host, err := lookUp("host", fromHost, net.HostIndex())
+	host, err := new(compiler).lookUp("host", fromHost, net.HostIndex())
 	if err != nil {
 		return nil, err
 	}

@@ -58,7 +58,7 @@ func (a *attempt) solve(ctx context.Context, goOn bool) (bool, error) {
 		if err := a.pack(ctx); err != nil {
 			return false, err
 		}
-		if !a.bindPassed(limits, binding, order.Combine(a.ordered)) {
+		if len(limits) == 0 || !a.bindPassed(limits, binding, order.Combine(a.ordered)) {
 			return true, nil
 		}
 	}
@@ -66,9 +66,6 @@ func (a *attempt) solve(ctx context.Context, goOn bool) (bool, error) {
 
 // bindPassed moves the limits that a schedule passes to binding, and reports whether there were any.
 func (a *attempt) bindPassed(limits, binding map[int32]order.Limit, schedule order.Schedule) (found bool) {
-	if len(limits) == 0 {
-		return false
-	}
 	roundOf, rounds := make([]int, len(a.stepOf)), slices.Concat(schedule...)
 	for r, vars := range rounds {
 		for _, v := range vars {

@@ -4,104 +4,12 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/synth/internal/order"
 	"github.com/cutover-sdn/cutover/synth/internal/timed"
 )
-
-// impossible explains an attempt that found no order.
-func (p *planner) impossible(ctx context.Context, a *attempt, method Method) (*Plan, error) {
-	i := a.firstConflict()
-	plan := &Plan{Result: Impossible, Method: method, Reason: "no order of the switches keeps every promise"}
-	if method == Rule || p.Method == Auto {
-		plan.Reason = "no order of the flows keeps every promise"
-	}
-	core, err := order.Minimize(ctx, a.ordered[i].Problem, a.outcomes[i].Conflict)
-	if err != nil && ctx.Err() == nil {
-		return nil, err
-	} else if err != nil {
-		plan.Reason += "; time ran out before the fewest demands that show it were found"
-	}
-	for _, c := range core {
-		plan.Conflict = append(plan.Conflict, a.demand(a.parts[i], c))
-	}
-	if p.Method == Switch && len(a.stepOf) < p.flowChanges() {
-		plan.Help = append(plan.Help, "method rule changes a switch's flows at different times, which may find an order")
-	}
-	if p.TagVLAN == 0 {
-		plan.Help = append(plan.Help, "a two-phase update needs no order: set tag_vlan under [update] to a free VLAN, with method auto or two-phase")
-	} else if p.Method != Auto {
-		plan.Help = append(plan.Help, "method two-phase needs no order, and method auto tags only the traffic that has none")
-	}
-	for _, d := range plan.Conflict {
-		if help := relief(d); help != "" && !slices.Contains(plan.Help, help) {
-			plan.Help = append(plan.Help, help)
-		}
-	}
-	return plan, nil
-}
-
-// The promises that are about a switch, and not about packets.
-const (
-	capacityPromise = "capacity"
-	groupPromise    = "groups exist while in use"
-)
-
-func relief(d Demand) string {
-	switch d.Property {
-	case groupPromise, "loop freedom", "modelled flows":
-		return ""
-	case capacityPromise:
-		name, _, _ := strings.Cut(d.Then[0], ": ")
-		return "make room on switch " + name + ", or raise its capacity"
-	case "preserve paths":
-		return `preserve = "outcomes" lets a packet take part of each path`
-	case "preserve outcomes":
-		return `preserve = "none" protects only the packets that a property names`
-	}
-	return fmt.Sprintf("weaken %q, or go by way of another target", d.Property)
-}
-
-func (u *units) names(part *modelcheck.Part, vars []guard.Var) []string {
-	names := []string{}
-	for _, v := range vars {
-		names = append(names, u.name(part.Vars[v]))
-	}
-	return slices.Compact(names)
-}
-
-// list joins names. A long list is cut short; the Demand has them all.
-func list(names []string, word string) string {
-	const most = 4
-	if len(names) > most {
-		names = append(slices.Clone(names[:most-1]), fmt.Sprintf("%d more", len(names)-most+1))
-	}
-	return strings.Join(names, " "+word+" ")
-}
-
-func (u *units) demand(part *modelcheck.Part, c *order.Clause) Demand {
-	d := Demand{First: u.names(part, c.Vars(false)), Then: u.names(part, c.Vars(true)), Property: capacityPromise}
-	if c.Trace != nil {
-		d.Property = groupPromise
-		if f := part.Describe(c.Trace); f != nil {
-			d.Property, d.Path = f.Property, &f.Path
-		}
-	}
-	verb := "changes"
-	if len(d.Then) > 1 {
-		verb = "change"
-	}
-	if d.Text = fmt.Sprintf("%q breaks if %s %s before %s", d.Property, list(d.Then, "and"), verb, list(d.First, "and")); slices.Equal(d.First, d.Then) {
-		d.Text = fmt.Sprintf("%q breaks whenever %s %s, for a packet that meets it both old and new", d.Property, list(d.Then, "and"), verb)
-	}
-	if d.Path != nil {
-		d.Text += ": " + d.Path.String()
-	}
-	return d
-}
 
 // A round of a thousand switches has a few reasons, a thousand times over.
 const (
@@ -124,6 +32,10 @@ func Explain(ctx context.Context, problem *Problem, plan *Plan) error {
 		return err
 	}
 	e := &explainer{replay: r, reasons: make([][]Demand, len(r.waits)), tries: make([]int, len(r.waits)), waitShown: make([]bool, len(r.waits))}
+	e.bundles = make([]int, len(r.From))
+	for _, step := range r.steps {
+		e.bundles[step.Switch]++
+	}
 	for _, part := range m.Parts(nil) {
 		arena, err := part.Arena(ctx, 0)
 		if err != nil {
@@ -139,19 +51,39 @@ func Explain(ctx context.Context, problem *Problem, plan *Plan) error {
 
 type explainer struct {
 	*replay
+	bundles   []int      // by switch
 	reasons   [][]Demand // by round
 	tries     []int
 	waitShown []bool
 }
 
+func (e *explainer) planned(v guard.Var) int32 { return e.roundOf[e.stepOf[v]] }
+
+// title tells the bundles of one switch apart.
+func (e *explainer) title(v guard.Var) string {
+	if e.bundles[e.switchOf(v)] == 1 || e.steps[e.stepOf[v]].Each {
+		return e.name(v)
+	}
+	return fmt.Sprintf("%s: round %d", e.name(v), e.planned(v)+1)
+}
+
 func (e *explainer) explain(ctx context.Context, part *modelcheck.Part, arena *guard.Arena) error {
 	rounds, blame := e.roundsOf(part), guard.NewGeneralizer(arena)
-	demand := func(first, last int32) (Demand, bool) {
+	// Of the lookups to blame, only those of updates in the epoch are a matter of order.
+	demand := func(first, last, round int32) (Demand, bool) {
 		found, _ := timed.Epoch{Round: rounds, First: first, Last: last}.Check(arena)
 		if found == nil {
 			return Demand{}, false
 		}
-		return e.demand(part, &order.Clause{Guards: blame.Blame(found), Trace: found}), true
+		c := order.Clause{Guards: blame.Blame(found)}
+		early := slices.DeleteFunc(c.Vars(false), func(v guard.Var) bool { return e.planned(part.Vars[v]) >= round })
+		late := slices.DeleteFunc(c.Vars(true), func(v guard.Var) bool { return e.planned(part.Vars[v]) != round })
+		if len(early) == 0 || len(late) == 0 {
+			early, late = c.Vars(false), c.Vars(true)
+		}
+		d := newDemand(part, early, late, found, e.title)
+		d.Round = int(round) + 1
+		return d, !slices.ContainsFunc(e.reasons[round], func(o Demand) bool { return slices.Equal(o.First, d.First) && slices.Equal(o.Then, d.Then) })
 	}
 	for v, round := range rounds {
 		if round == 0 || len(e.reasons[round]) >= reasonsPerRound || e.tries[round] >= triesPerRound {
@@ -165,7 +97,8 @@ func (e *explainer) explain(ctx context.Context, part *modelcheck.Part, arena *g
 			for first > 0 && !e.waits[first-1] {
 				first--
 			}
-			if d, ok := demand(first, round); ok {
+			if d, ok := demand(first, round, round); ok {
+				d.InFlight = true
 				d.Text = fmt.Sprintf("%q breaks if round %d starts with packets in flight: %s", d.Property, round+1, d.Path)
 				e.reasons[round], e.waitShown[round] = append(e.reasons[round], d), true
 				continue
@@ -173,11 +106,11 @@ func (e *explainer) explain(ctx context.Context, part *modelcheck.Part, arena *g
 		}
 		// Two bundles of one switch cannot share a round.
 		sw := e.switchOf(part.Vars[v])
-		if slices.ContainsFunc(part.Vars, func(w guard.Var) bool { return e.switchOf(w) == sw && e.roundOf[e.stepOf[w]] == round-1 }) {
+		if slices.ContainsFunc(part.Vars, func(w guard.Var) bool { return e.switchOf(w) == sw && e.planned(w) == round-1 }) {
 			continue
 		}
 		rounds[v]--
-		if d, ok := demand(round-1, round-1); ok {
+		if d, ok := demand(round-1, round-1, round); ok {
 			e.reasons[round] = append(e.reasons[round], d)
 		}
 		rounds[v]++

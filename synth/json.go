@@ -141,20 +141,23 @@ func appendUpdate(b []byte, u *Update) []byte {
 	return append(b, '}')
 }
 
-func appendList[T fmt.Stringer](b []byte, key string, items []T) []byte {
+func appendList[T encoding.TextMarshaler](b []byte, key string, items []T) []byte {
 	b = append(append(append(b, ", \""...), key...), "\": ["...)
 	for i := range items {
-		b = appendString(append(comma(b, i), "\n        "...), items[i].String())
+		b = append(comma(b, i), "\n        \""...)
+		// Neither can fail, and their text has nothing to escape.
+		if f, ok := any(&items[i]).(*flow.Flow); ok {
+			b, _ = f.AppendText(b)
+		} else {
+			text, _ := items[i].MarshalText()
+			b = append(b, text...)
+		}
+		b = append(b, '"')
 	}
 	return append(b, ']')
 }
 
 func appendString(b []byte, s string) []byte {
-	for i := range len(s) {
-		if c := s[i]; c < ' ' || c == '"' || c == '\\' || c > '~' {
-			quoted, _ := json.Marshal(s) // a string always can be
-			return append(b, quoted...)
-		}
-	}
-	return append(append(append(b, '"'), s...), '"')
+	quoted, _ := json.Marshal(s) // a string always can be
+	return append(b, quoted...)
 }

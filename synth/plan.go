@@ -111,11 +111,14 @@ type Update struct {
 
 // Demand is a rule on the order: one of First must change before one of Then.
 type Demand struct {
-	First    []string         `json:"first"` // switches, or flows as "SWITCH: match"
+	First    []string         `json:"first"` // switches, or a part of one as "SWITCH: match" or "SWITCH: round 2"
 	Then     []string         `json:"then"`
 	Property string           `json:"property"`       // the promise at stake
 	Path     *modelcheck.Path `json:"path,omitempty"` // the packet that would break it
 	Text     string           `json:"text"`           // all of this as a sentence
+
+	Round    int  `json:"round,omitempty"`     // in Because: the round, from 1, that cannot come earlier
+	InFlight bool `json:"in_flight,omitempty"` // in Because: it is the reason for the wait before Round
 }
 
 // Verdict is the verifier's answer.

@@ -70,7 +70,9 @@ func (u *units) usesTags() bool {
 }
 
 func (u *units) newModel(ctx context.Context, forbid [][]guard.Lit) (*modelcheck.Model, error) {
-	update := guard.Update{Network: u.Network, Tables: u.from, Steps: u.steps, Forbid: forbid, Down: u.Down, Absent: u.Absent, Untagged: u.usesTags()}
+	update := guard.Update{Network: u.Network, Tables: u.from, Steps: u.steps, Forbid: forbid, Down: u.Down, Absent: u.Absent}
+	u.tagged = u.usesTags()
+	update.Untagged = u.tagged
 	return modelcheck.NewModel(ctx, update, u.Properties, u.Preserve)
 }
 

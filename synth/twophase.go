@@ -165,7 +165,7 @@ func (p *planner) assemble(ctx context.Context, s tags.Scaffold, middle []Round,
 		return nil, err
 	}
 	if !verdict.Safe {
-		return noTwoPhase(verdict.Reason), nil
+		return noTwoPhase(verdict.Reason + " (a switch reads one VLAN tag, so packets that have their own on a link cannot be tagged)"), nil
 	}
 	return plan, nil
 }

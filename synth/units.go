@@ -18,6 +18,7 @@ type units struct {
 	first  []guard.Var // by step
 	stepOf []int32     // by variable
 	loose  []bool      // by switch: it has no bundles
+	tagged bool        // the model takes hosts to send no VLAN tag
 }
 
 func (p *Problem) newUnits(from []flow.Table) *units {
@@ -177,21 +178,35 @@ func (u *units) rounds(schedule order.Schedule) []Round {
 	}
 	for i, step := range u.steps {
 		name, own := u.Network.Switches[step.Switch].Name, roundOf[u.first[i]:][:step.Vars()]
-		if slices.Min(own) == slices.Max(own) {
+		if !step.Each {
 			rounds[own[0]].Updates = append(rounds[own[0]].Updates, newUpdate(name, step.Change))
 			continue
 		}
-		for k, r := range own {
-			updates := &rounds[r].Updates
-			if n := len(*updates); n == 0 || (*updates)[n-1].Switch != name {
-				*updates = append(*updates, newUpdate(name, flow.Change{}))
-			}
-			c, item := &(*updates)[len(*updates)-1].Change, u.item(u.first[i]+guard.Var(k))
-			c.Delete, c.Add = append(c.Delete, item.Delete...), append(c.Add, item.Add...)
-			c.AddGroups, c.DeleteGroups = append(c.AddGroups, item.AddGroups...), append(c.DeleteGroups, item.DeleteGroups...)
+		for _, r := range slices.Compact(slices.Sorted(slices.Values(own))) {
+			var c flow.Change
+			rest := own
+			c.Delete, rest = inRound(step.Change.Delete, rest, r)
+			c.Add, rest = inRound(step.Change.Add, rest, r)
+			c.AddGroups, rest = inRound(step.Change.AddGroups, rest, r)
+			c.DeleteGroups, _ = inRound(step.Change.DeleteGroups, rest, r)
+			rounds[r].Updates = append(rounds[r].Updates, newUpdate(name, c))
 		}
 	}
 	return rounds
+}
+
+// inRound returns the items whose round is r, and the rounds that are left over.
+func inRound[T any](items []T, rounds []int32, r int32) (chosen []T, rest []int32) {
+	rounds, rest = rounds[:len(items)], rounds[len(items):]
+	if !slices.ContainsFunc(rounds, func(other int32) bool { return other != r }) {
+		return items, rest
+	}
+	for i := range items {
+		if rounds[i] == r {
+			chosen = append(chosen, items[i])
+		}
+	}
+	return chosen, rest
 }
 
 // newUpdate keeps null out of a plan's JSON.

@@ -3,7 +3,9 @@ package graph
 import (
 	"context"
 	"fmt"
+	"hash/maphash"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
@@ -31,6 +33,8 @@ type Builder struct {
 	Workers  int
 
 	rules    []rules
+	indexes  sync.Map // by a hash of the matches
+	seed     maphash.Seed
 	firstVar []guard.Var // by step
 	stepOf   []int32     // by variable
 
@@ -46,8 +50,12 @@ type Builder struct {
 
 // NewBuilder reads the tables once, to learn which fields matter.
 func NewBuilder(spec Spec) *Builder {
-	b := &Builder{Spec: spec, rules: make([]rules, len(spec.Tables)), Workers: 1}
-	flows := 0
+	b := &Builder{Spec: spec, rules: make([]rules, len(spec.Tables)), Workers: 1, seed: maphash.MakeSeed()}
+	flows, vars := 0, 0
+	for i := range spec.Steps {
+		vars += spec.Steps[i].Vars()
+	}
+	b.stepOf = make([]int32, 0, vars)
 	for i := range spec.Steps {
 		s := &spec.Steps[i]
 		b.rules[s.Switch].steps = append(b.rules[s.Switch].steps, i)

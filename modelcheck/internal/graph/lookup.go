@@ -25,9 +25,13 @@ type oracle struct {
 	assumed []guard.Lit
 	cuts    []space.Cube
 
-	written, query, want, rest space.Cube
-	found                      []int32
-	tied                       []*flow.Flow
+	written, want, rest space.Cube
+	tied                []*flow.Flow
+
+	// The last search, which the next run or the next switch often repeats.
+	asked *space.Index
+	query space.Cube
+	found []int32
 }
 
 type relation uint8
@@ -79,9 +83,12 @@ func (o *oracle) Lookup(id uint8, inPort uint32, fields flow.Match) *flow.Flow {
 	if o.holds.readsInPort {
 		o.Layout.Set(o.written, flow.Exact(flow.InPort, uint64(inPort)))
 	}
-	o.query = o.class.Cube.Overwrite(o.written, o.query[:0])
-	o.found, o.tied = t.index.Overlapping(o.query, o.found[:0]), o.tied[:0]
-	slices.Sort(o.found)
+	o.want, o.tied = o.class.Cube.Overwrite(o.written, o.want[:0]), o.tied[:0]
+	if t.index != o.asked || !slices.Equal(o.want, o.query) {
+		o.asked, o.query, o.want = t.index, o.want, o.query
+		o.found = t.index.Overlapping(o.query, o.found[:0])
+		slices.Sort(o.found)
+	}
 	for k, i := range o.found {
 		f := t.flows[i]
 		if len(o.tied) > 0 && f.item.Priority < o.tied[0].Priority {

@@ -2,6 +2,7 @@ package graph
 
 import (
 	"cmp"
+	"hash/maphash"
 	"slices"
 	"sync"
 
@@ -72,19 +73,42 @@ func (b *Builder) load(sw int) *rules {
 		flowEdits, groupEdits := b.edits(r.steps)
 		r.groups = versions(b.Tables[sw].Groups, groupEdits, func(a, b *flow.Group) int { return cmp.Compare(a.ID, b.ID) })
 		flows := versions(b.Tables[sw].Flows, flowEdits, func(a, b *flow.Flow) int { return a.Key().Compare(b.Key()) })
-		words := make(space.Cube, 0, len(flows)*b.Layout.Words())
-		cubes := make([]space.Cube, len(flows))
 		start := 0
 		for i, f := range flows {
-			words = b.Layout.Append(words, f.item.Match)
-			cubes[i] = words[i*b.Layout.Words():]
 			if i+1 == len(flows) || flows[i+1].item.Table != f.item.Table {
-				r.tables = append(r.tables, table{f.item.Table, flows[start : i+1], space.NewIndex(cubes[start : i+1])})
+				r.tables = append(r.tables, table{f.item.Table, flows[start : i+1], b.index(flows[start : i+1])})
 				start = i + 1
 			}
 		}
 	})
 	return r
+}
+
+// sharedIndex serves all the tables with one list of matches. Routed networks have many.
+type sharedIndex struct {
+	flows []version[flow.Flow]
+	*space.Index
+}
+
+func (b *Builder) index(flows []version[flow.Flow]) *space.Index {
+	var key uint64
+	for _, f := range flows {
+		key = key*31 + maphash.Comparable(b.seed, f.item.Match)
+	}
+	if found, ok := b.indexes.Load(key); ok {
+		shared := found.(sharedIndex)
+		if slices.EqualFunc(shared.flows, flows, func(a, b version[flow.Flow]) bool { return a.item.Match == b.item.Match }) {
+			return shared.Index
+		}
+	}
+	words, cubes := make(space.Cube, 0, len(flows)*b.Layout.Words()), make([]space.Cube, len(flows))
+	for i, f := range flows {
+		words = b.Layout.Append(words, f.item.Match)
+		cubes[i] = words[i*b.Layout.Words():]
+	}
+	index := space.NewIndex(cubes)
+	b.indexes.Store(key, sharedIndex{flows, index})
+	return index
 }
 
 func (b *Builder) edits(steps []int) (flows []edit[flow.Flow], groups []edit[flow.Group]) {

@@ -1,9 +1,9 @@
 package graph
 
 import (
-	"cmp"
 	"slices"
 
+	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/openflow/pipeline"
 	"github.com/cutover-sdn/cutover/topology"
@@ -43,32 +43,33 @@ type port struct {
 
 // NewWiring numbers a network in which the links at some ports are down.
 func NewWiring(n *topology.Network, down []topology.Port) *Wiring {
-	w := &Wiring{Network: n, first: make([]int32, len(n.Switches)+1), ports: make([]port, 0, 2*len(n.Links)+len(n.Hosts))}
+	w := &Wiring{Network: n, first: make([]int32, 1, len(n.Switches)+1)}
 	w.firstLocal = firstHost + Site(len(n.Hosts))
 	w.firstPort = w.firstLocal + Site(len(n.Switches))
-	for _, l := range n.Links {
-		w.ports = append(w.ports, port{Port: l.A, tunnel: l.Tunnel}, port{Port: l.B, tunnel: l.Tunnel})
-	}
-	for i, h := range n.Hosts {
-		w.ports = append(w.ports, port{Port: h.At, leads: HostSite(i)})
-	}
-	slices.SortFunc(w.ports, func(a, b port) int {
-		return cmp.Or(cmp.Compare(a.Switch, b.Switch), cmp.Compare(a.Number, b.Number))
+	plugged := guard.NewLists(len(n.Switches), func(add func(sw, number int32)) {
+		for _, l := range n.Links {
+			add(int32(l.A.Switch), int32(l.A.Number))
+			add(int32(l.B.Switch), int32(l.B.Number))
+		}
+		for _, h := range n.Hosts {
+			add(int32(h.At.Switch), int32(h.At.Number))
+		}
 	})
-	w.numbers = make([]uint32, len(w.ports))
-	for i, p := range w.ports {
-		w.numbers[i] = p.Number
-		w.first[p.Switch+1]++
-	}
-	for s := range n.Switches {
-		w.first[s+1] += w.first[s]
+	w.numbers, w.ports = make([]uint32, 0, 2*len(n.Links)+len(n.Hosts)), make([]port, 2*len(n.Links)+len(n.Hosts))
+	for sw := range n.Switches {
+		for _, number := range plugged.Of(int32(sw)) {
+			w.numbers = append(w.numbers, uint32(number))
+		}
+		slices.Sort(w.numbers[w.first[sw]:])
+		w.first = append(w.first, int32(len(w.numbers)))
 	}
 	for _, l := range n.Links {
 		a, b := w.find(l.A), w.find(l.B)
-		w.ports[a].leads, w.ports[b].leads = w.firstPort+Site(b), w.firstPort+Site(a)
+		w.ports[a], w.ports[b] = port{l.A, w.firstPort + Site(b), l.Tunnel}, port{l.B, w.firstPort + Site(a), l.Tunnel}
 	}
-	for _, h := range n.Hosts {
-		w.entries = append(w.entries, w.firstPort+Site(w.find(h.At)))
+	for i, h := range n.Hosts {
+		at := w.find(h.At)
+		w.ports[at], w.entries = port{Port: h.At, leads: HostSite(i)}, append(w.entries, w.firstPort+Site(at))
 	}
 	for _, p := range down {
 		if i := w.find(p); i >= 0 {

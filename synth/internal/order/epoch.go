@@ -25,7 +25,8 @@ type epoch struct {
 	colour []int32 // by place, in the search for a cycle
 	stamp  int32
 
-	witness []int32 // the places of the trace that refused the last step
+	curious bool
+	witness []int32 // if curious, the places of the trace that refused the last step
 }
 
 func newEpoch(p *Problem) *epoch {
@@ -127,9 +128,8 @@ func (e *epoch) spread(step Step, next int) bool {
 	return true
 }
 
-// blame records the way to a node, but only when the round is empty: no other refusal is looked into.
 func (e *epoch) blame(n int32) {
-	for ; len(e.round) == 0 && e.from[n]-1 != n; n = e.from[n] - 1 {
+	for ; e.curious && e.from[n]-1 != n; n = e.from[n] - 1 {
 		e.witness = append(e.witness, e.Arena.Place[e.from[n]-1])
 	}
 }

@@ -80,7 +80,9 @@ func (k *packer) fill(ctx context.Context) (schedule Schedule, stuck int32, err 
 
 // holdBack keeps the steps that stand in the way of one behind it from now on.
 func (k *packer) holdBack(stuck int32, all bool) {
+	k.curious = true
 	k.join(k.steps[stuck])
+	k.curious = false
 	places, found := &k.Arena.Places, false
 	for _, place := range k.witness {
 		for _, e := range places.Out(place) {

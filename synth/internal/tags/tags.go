@@ -35,7 +35,13 @@ type Request struct {
 
 // Mentions reports whether some flow matches on the version tag.
 func Mentions(flows []flow.Flow, vlan uint16) bool {
-	return slices.ContainsFunc(flows, func(f flow.Flow) bool { return f.Match.Get(flow.VLANVID) == tag(vlan) })
+	want := tag(vlan)
+	for i := range flows {
+		if flows[i].Match.Get(flow.VLANVID) == want {
+			return true
+		}
+	}
+	return false
 }
 
 func tag(vlan uint16) flow.Term { return flow.Exact(flow.VLANVID, flow.VLANPresent|uint64(vlan)) }

@@ -1,0 +1,104 @@
+package synth
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/synth/internal/order"
+)
+
+// impossible explains an attempt that found no order.
+func (p *planner) impossible(ctx context.Context, a *attempt, method Method) (*Plan, error) {
+	i := a.firstConflict()
+	plan := &Plan{Result: Impossible, Method: method, Reason: "no order of the switches keeps every promise"}
+	if method == Rule || p.Method == Auto {
+		plan.Reason = "no order of the flows keeps every promise"
+	}
+	core, err := order.Minimize(ctx, a.ordered[i].Problem, a.outcomes[i].Conflict)
+	if err != nil && ctx.Err() == nil {
+		return nil, err
+	} else if err != nil {
+		plan.Reason += "; time ran out before the fewest demands that show it were found"
+	}
+	for _, c := range core {
+		plan.Conflict = append(plan.Conflict, newDemand(a.parts[i], c.Vars(false), c.Vars(true), c.Trace, a.name))
+	}
+	if p.Method == Switch && len(a.stepOf) < p.flowChanges() {
+		plan.Help = append(plan.Help, "method rule changes a switch's flows at different times, which may find an order")
+	}
+	if p.TagVLAN == 0 {
+		plan.Help = append(plan.Help, "a two-phase update needs no order: set tag_vlan under [update] to a free VLAN, with method auto or two-phase")
+	} else if p.Method != Auto {
+		plan.Help = append(plan.Help, "method two-phase needs no order, and method auto tags only the traffic that has none")
+	}
+	for _, d := range plan.Conflict {
+		if help := relief(d); help != "" && !slices.Contains(plan.Help, help) {
+			plan.Help = append(plan.Help, help)
+		}
+	}
+	return plan, nil
+}
+
+// The promises that are about a switch, and not about packets.
+const (
+	capacityPromise = "capacity"
+	groupPromise    = "groups exist while in use"
+)
+
+func relief(d Demand) string {
+	switch d.Property {
+	case groupPromise, "loop freedom", "modelled flows":
+		return ""
+	case capacityPromise:
+		name, _, _ := strings.Cut(d.Then[0], ": ")
+		return "make room on switch " + name + ", or raise its capacity"
+	case "preserve paths":
+		return `preserve = "outcomes" lets a packet take part of each path`
+	case "preserve outcomes":
+		return `preserve = "none" protects only the packets that a property names`
+	}
+	return fmt.Sprintf("weaken %q, or go by way of another target", d.Property)
+}
+
+func namesOf(part *modelcheck.Part, vars []guard.Var, name func(guard.Var) string) []string {
+	names := []string{}
+	for _, v := range vars {
+		names = append(names, name(part.Vars[v]))
+	}
+	return slices.Compact(names)
+}
+
+// list joins names. A long list is cut short; the Demand has them all.
+func list(names []string, word string) string {
+	const most = 4
+	if len(names) > most {
+		names = append(slices.Clone(names[:most-1]), fmt.Sprintf("%d more", len(names)-most+1))
+	}
+	return strings.Join(names, " "+word+" ")
+}
+
+// newDemand says that one of first must come before one of then. Without a trace, capacity says so.
+func newDemand(part *modelcheck.Part, first, then []guard.Var, trace *guard.Counterexample, name func(guard.Var) string) Demand {
+	d := Demand{First: namesOf(part, first, name), Then: namesOf(part, then, name), Property: capacityPromise}
+	if trace != nil {
+		d.Property = groupPromise
+		if f := part.Describe(trace); f != nil {
+			d.Property, d.Path = f.Property, &f.Path
+		}
+	}
+	verb := "changes"
+	if len(d.Then) > 1 {
+		verb = "change"
+	}
+	if d.Text = fmt.Sprintf("%q breaks if %s %s before %s", d.Property, list(d.Then, "and"), verb, list(d.First, "and")); slices.Equal(d.First, d.Then) {
+		d.Text = fmt.Sprintf("%q breaks whenever %s %s, for a packet that meets it both old and new", d.Property, list(d.Then, "and"), verb)
+	}
+	if d.Path != nil {
+		d.Text += ": " + d.Path.String()
+	}
+	return d
+}
