@@ -16,8 +16,10 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/cutover-sdn/cutover/controller/internal/executor"
@@ -130,7 +132,22 @@ func (f *Fleet) evict(most int) {
 	}
 }
 
+// caller notes a peer that hangs up before its first byte, as a health check does.
+type caller struct {
+	net.Conn
+	spoke, hungUp bool // only the reading goroutine writes them
+}
+
+func (c *caller) Read(data []byte) (int, error) {
+	n, err := c.Conn.Read(data)
+	c.spoke = c.spoke || n > 0
+	c.hungUp = errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET)
+	return n, err
+}
+
 func (f *Fleet) greet(ctx context.Context, raw net.Conn, place *list.Element) {
+	who := &caller{Conn: raw}
+	raw = who
 	if f.options.TLS != nil {
 		raw = tls.Server(raw, f.options.TLS)
 	}
@@ -139,7 +156,7 @@ func (f *Fleet) greet(ctx context.Context, raw net.Conn, place *list.Element) {
 	f.pending.Remove(place)
 	f.mu.Unlock()
 	if err != nil {
-		if host, _, _ := net.SplitHostPort(raw.RemoteAddr().String()); ctx.Err() == nil {
+		if host, _, _ := net.SplitHostPort(raw.RemoteAddr().String()); ctx.Err() == nil && (who.spoke || !who.hungUp) {
 			f.options.Alert("handshake "+host, fmt.Sprintf("refused a connection from %s: %v", raw.RemoteAddr(), err))
 		}
 		return

@@ -148,6 +148,25 @@ func TestSilentPeersDoNotLockASwitchOut(t *testing.T) {
 	}
 }
 
+func TestAHealthCheckIsNoAlert(t *testing.T) {
+	s := serve(t, false, nil)
+	for _, said := range []string{"", "\x04"} {
+		conn, err := net.Dial("tcp", s.Addr().String())
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer conn.Close()
+		_, _ = io.WriteString(conn, said) // a failure shows in the alerts
+		_ = conn.(*net.TCPConn).CloseWrite()
+		_, _ = io.Copy(io.Discard, conn)
+		if said != "" {
+			if alert := <-s.alerts; !strings.Contains(alert, conn.LocalAddr().String()) {
+				t.Errorf("alert: %s", alert)
+			}
+		}
+	}
+}
+
 func TestOnlyOurOwnRecentProbesAreBelieved(t *testing.T) {
 	f, other := &Fleet{options: Options{LLDP: time.Second}, secret: []byte("a")}, &Fleet{secret: []byte("b")}
 	from, now := executor.Endpoint{DPID: 1<<63 | 5, Port: 65279}, time.Now()
