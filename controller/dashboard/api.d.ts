@@ -11,8 +11,10 @@ declare namespace Api {
   }
   interface Demand {
     first: string[];
+    in_flight?: boolean;
     path?: Path;
     property: string;
+    round?: number;
     text: string;
     then: string[];
   }

@@ -82,6 +82,10 @@ func TestSteppingThroughAPlanByKeyboard(t *testing.T) {
 	b.crosses("broken", map[string]bool{"C2": true, "C1": false})
 	b.see(".fate", "dropped")
 	b.picture("why")
+	b.tabTo(".rounds > :nth-child(2) .then + .evidence", "Without this wait")
+	b.press(kb.Enter)
+	b.see(".caption", "Without the wait")
+	b.crosses("broken", map[string]bool{"C2": false, "C1": true})
 	b.press(kb.Escape)
 	b.seeOnly(".fate")
 

@@ -21,7 +21,8 @@ async function call(path, body) {
   if (response.status === 401) set({ needsToken: true });
   const text = await response.text();
   if (response.ok) return parse(text);
-  throw new Error(response.headers.get("Content-Type") === "application/json" ? parse(text).error : `the controller answered ${response.status}`);
+  const message = response.headers.get("Content-Type") === "application/json" ? parse(text).error : `the controller answered ${response.status}`;
+  throw new Error(message, { cause: response.status });
 }
 
 const messageOf = (/** @type {unknown} */ error) => (error instanceof Error ? error.message : String(error));
@@ -77,11 +78,12 @@ function loader(use) {
         const value = asked.path && (await call(asked.path));
         if (asked.path && asked.path === wanted.path) use(value);
       } catch (error) {
-        if (asked.path === wanted.path && !state.offline) set({ problem: messageOf(error) });
-        if (error instanceof TypeError) { // the network failed, so the same request may work later
+        // The controller is away or restarting, which watch reports; the same request may work later.
+        if (error instanceof TypeError || (error instanceof Error && Number(error.cause) > 500)) {
           await sleep(RETRY_MS);
           continue;
         }
+        if (asked.path === wanted.path) set({ problem: messageOf(error) });
       }
       loaded = asked.key;
     }

@@ -130,7 +130,7 @@ export function hopList(path) {
     h("span", {}, all[i].switch, all[i].version && h("small", { class: all[i].version }, all[i].version)),
   ]);
   const stops = [h("span", {}, path.from), ...hops, h("span", { class: path.fate !== "delivered" && "lost" }, fateOf(path))];
-  return h("span.hops", {}, stops.flatMap((stop, i) => (i ? [" › ", stop] : [stop])));
+  return h("span.hops", {}, stops.flatMap((stop, i) => (i ? [" › ", stop] : [stop])), path.headers && [" as ", h("code", {}, path.headers)]);
 }
 
 /** @param {Api.Path} path */

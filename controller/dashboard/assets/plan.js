@@ -2,7 +2,7 @@
 import { h, icon } from "./dom.js";
 import { act, hasJournal, planRollback } from "./live.js";
 import { badge, capped, count, duration, fateOf, hopList, packetOf, section, stateBadge, switchChip, textSection, when } from "./parts.js";
-import { currentStep, goToStep, hasStopped, memo, set, state } from "./state.js";
+import { currentStep, goToStep, hasStopped, set, state } from "./state.js";
 
 export function planPanel() {
   const { view, report } = state;
@@ -114,40 +114,25 @@ function promisesOf(view) {
   return view.preserve && [...view.properties, kept[view.preserve], "No packet loops"].filter(Boolean);
 }
 
-/** The reasons by the round, from 1, that they hold back; 0 has those that fit none. */
-const reasonsByRound = memo((/** @type {Api.Plan} */ plan) => {
-  const names = (/** @type {Api.Update} */ update, /** @type {string} */ unit) => {
-    if (!unit.startsWith(`${update.switch}: `)) return unit === update.switch;
-    const match = unit.slice(update.switch.length + 2);
-    return [...update.add, ...update.delete].some((flow) => flow.includes(`${match},actions=`) || flow.includes(`${match} actions=`));
-  };
-  /** @type {Map<number, [Api.Demand, number][]>} */
-  const reasons = new Map();
-  plan.because?.forEach((demand, i) => {
-    const round = 1 + plan.rounds.findLastIndex(({ updates }) => updates.some((update) => demand.then.some((unit) => names(update, unit))));
-    reasons.set(round, [...(reasons.get(round) ?? []), [demand, i]]);
-  });
-  return reasons;
-});
-
 /** @param {Api.View} view */
 function roundList(view) {
   const { rounds } = view.plan;
   const step = currentStep();
-  const reasons = (/** @type {number} */ n) =>
-    capped(`because ${n}`, reasonsByRound(view.plan).get(n) ?? [], 3, ([demand, i]) => demandCard(demand, `because ${i}`));
+  const reasons = (/** @type {number} */ n, /** @type {boolean} */ forWait) => (view.plan.because ?? [])
+    .map((demand, i) => demand.round === n && Boolean(demand.in_flight) === forWait && demandCard(demand, `${forWait ? "wait" : "because"} ${i}`));
   const [items, more] = capped("rounds", rounds, Math.max(30, step), (round, i) => {
     const n = i + 1;
     const changes = round.updates.reduce((sum, u) => sum + u.add.length + u.delete.length + (u.add_groups?.length ?? 0) + (u.delete_groups?.length ?? 0), 0);
     return h("li", { class: n < step + Number(hasStopped()) ? "done" : n === step ? "changing" : "pending", "aria-current": n === step && "step" },
       h("button.number", { onclick: () => goToStep(n), "aria-label": `Show round ${n}` }, n),
       h("div.chips", {}, capped(`round ${n}`, round.updates, 10, (update) => switchChip(update.switch)), h("span.muted", {}, count(changes, "change"))),
-      reasons(n),
+      reasons(n, false),
       h("p.then", { class: round.then }, icon(round.then === "wait" ? "clock" : "barrier"),
         round.then === "wait" ? "wait for packets in flight to leave" : "barrier",
-        view.settle_seconds > 0 && ` · ${duration(view.settle_seconds + (round.then === "wait" ? view.drain_seconds : 0))}`));
+        view.settle_seconds > 0 && ` · ${duration(view.settle_seconds + (round.then === "wait" ? view.drain_seconds : 0))}`),
+      reasons(n + 1, true));
   });
-  return section(view.plan.because?.length ? "Rounds, and why in this order" : "Rounds", h("ol.rounds", {}, items), more, reasons(0));
+  return section(view.plan.because?.length ? "Rounds, and why in this order" : "Rounds", h("ol.rounds", {}, items), more);
 }
 
 /**
@@ -167,6 +152,9 @@ function evidenceCard(evidence, ...words) {
  * @param {string} key
  */
 function demandCard(demand, key) {
+  if (demand.in_flight && demand.path) {
+    return evidenceCard({ key, title: demand.property, path: demand.path }, h("strong", {}, "Without this wait"), `, “${demand.property}” breaks:`);
+  }
   if (!demand.path || !demand.first.length || !demand.then.length || demand.first.join() === demand.then.join()) {
     return demand.path ? evidenceCard({ key, title: demand.property, path: demand.path }, demand.text) : h("p.card", {}, demand.text);
   }
@@ -196,7 +184,7 @@ function legsOf({ before, after }) {
   const keyOf = (/** @type {Api.Path} */ p) => JSON.stringify([p.hops.map((hop) => [hop.switch, hop.in_port, hop.headers]), p.fate, p.host, p.headers]);
   const among = (/** @type {Api.Path[]} */ paths, /** @type {Api.Path} */ path) => paths.map(keyOf).includes(keyOf(path));
   const legs = (/** @type {string} */ kind, /** @type {string} */ label, /** @type {Api.Path[]} */ paths) => [
-    paths.slice(0, 4).map((path) => h("span.leg", {}, h("b", { class: kind }, label), h("span", {}, hopList(path), " ", path.headers && h("code.packet", {}, path.headers)))),
+    paths.slice(0, 4).map((path) => h("span.leg", {}, h("b", { class: kind }, label), hopList(path))),
     paths.length > 4 && h("span.muted", {}, `and ${paths.length - 4} more`),
   ];
   return [

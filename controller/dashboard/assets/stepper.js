@@ -22,7 +22,11 @@ export function togglePlay() {
 function caption(rounds) {
   const { report, evidence } = state;
   const step = currentStep();
-  if (evidence) return [rounds.length && evidence.key.startsWith("because") ? "In the wrong order" : "Counterexample", `this packet breaks “${evidence.title}”`];
+  if (evidence) {
+    const [kind] = evidence.key.split(" ");
+    const title = { because: "In the wrong order", wait: "Without the wait", exempt: "Already today" }[kind] ?? "Counterexample";
+    return kind === "uncovered" ? ["Not covered", "this packet reaches a flow that is not modelled"] : [title, `this packet breaks “${evidence.title}”`];
+  }
   if (step === 0) return ["Before", "every switch has its old table"];
   if (step > rounds.length) return ["After", "every switch has its new table"];
   if (hasStopped()) return ["Stopped", `after round ${step} of ${rounds.length}`];
