@@ -180,6 +180,8 @@ func (t *planText) roundsByFlow() {
 		for i, table := range t.problem.From {
 			tables[t.problem.Network.Switches[i].Name] = table
 		}
+	} else {
+		t.Printf("%s\n", terminal.Dim("A + adds a flow, or replaces the one with its table, priority and match."))
 	}
 	for i, round := range t.plan.Rounds {
 		t.Printf("\n%s\n", terminal.Bold("Round "+strconv.Itoa(i+1)))

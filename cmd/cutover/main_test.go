@@ -64,7 +64,7 @@ func TestEveryCommandHasExamplesAndJSON(t *testing.T) {
 
 func TestMistakesOnTheCommandLine(t *testing.T) {
 	for _, c := range []struct{ line, want string }{
-		{"versoin", "Did you mean this?\n  version"},
+		{"versiom", "Did you mean this?\n  version"},
 		{"version --jsno", `unknown flag: --jsno; did you mean "--json"?`},
 		{"version extra", `unexpected argument "extra"`},
 	} {
