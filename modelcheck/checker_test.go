@@ -150,9 +150,9 @@ func TestAMissingProgramIsNamedEvenIfNothingChanges(t *testing.T) {
 func TestWhatGoesWrongWithAProgramIsAnError(t *testing.T) {
 	const path = "switch = T1 | switch = A1 | switch = C1 | switch = C2 | switch = A3 | switch = T3"
 	for _, c := range []struct{ checker, program, script, ltl, want string }{
-		{"nusmv", "NuSMV", "echo '-- specification x is false'", "", "finds a step unsafe that Cutover's own finds safe"},
+		{"nusmv", "NuSMV", "echo '-- specification x is false'; echo answered", "", "finds a step unsafe that Cutover's own finds safe"},
 		{"nusmv", "NuSMV", "echo out of memory; exit 1", "", "out of memory"},
-		{"nusmv", "NuSMV", "true", "", "no single verdict"},
+		{"nusmv", "NuSMV", "echo answered", "", "no single verdict"},
 		{"nusmv", "NuSMV", "true", strings.Repeat("(switch = A2 W ", 30) + "true W switch = T1" + strings.Repeat(")", 30), `cannot express property "H1 reaches H3"`},
 		{"netplumber", "net_plumber", "echo no liblog4cxx; exit 1", "", "no liblog4cxx"},
 		{"netplumber", "net_plumber", "echo 'bind(0.0.0.0:1) failed.'; exit 1", "", "no free port"},

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"maps"
-	"math/bits"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,64 +12,38 @@ import (
 	"github.com/cutover-sdn/cutover/modelcheck/internal/kripke"
 )
 
-// model is one mixture in NuSMV's language. It is all numbers: no name from a
-// configuration goes into it.
-type model struct {
-	bytes.Buffer
-	*kripke.Structure
-	states []int32 // those that a packet can reach; an index here is a value of the bits
-	width  int
-}
-
-// writeModel returns a model whose one specification holds if the mixture is safe.
+// writeModel returns a model whose one specification holds if the mixture is
+// safe. It is all numbers: no name from a configuration goes into it. NuSMV
+// checks one integer with a case for each state faster than the same in bits.
 func writeModel(k *kripke.Structure, phase []guard.Phase) []byte {
 	allowed := func(e guard.Edge) bool { return guard.Allows(k.Guard(e), phase) }
-	m := &model{Structure: k, states: k.Reachable(k.Sources, allowed)}
-	m.width = max(1, bits.Len(uint(len(m.states)-1)))
-	number := make(map[int32]int, len(m.states))
-	for i, n := range m.states {
-		number[n] = i
+	m, states := new(bytes.Buffer), k.Reachable(k.Sources, allowed) // sources first; an index here is a value of s
+	value := make(map[int32]string, len(states))
+	for i, n := range states {
+		value[n] = strconv.Itoa(i)
 	}
-
-	m.WriteString("MODULE main\nVAR\n")
-	for bit := m.width - 1; bit >= 0; bit-- {
-		fmt.Fprintf(m, "  b%d : boolean;\n", bit)
-	}
-	m.WriteString("DEFINE\n")
-	for i := range m.states {
-		fmt.Fprintf(m, "  s%d := %s;\n", i, m.cube(i))
-	}
-	m.define("source", func(n int32) bool { return slices.Contains(k.Sources, n) })
-	m.define("ended", func(n int32) bool { return len(k.Out(n)) == 0 && !k.States[n].Doomed })
-	specification := m.specification()
-
-	moves := make([]string, len(m.states))
-	for i, n := range m.states {
+	sources := len(slices.Compact(slices.Sorted(slices.Values(k.Sources))))
+	fmt.Fprintf(m, "MODULE main\nVAR s : 0..%d;\nINIT s < %d\nASSIGN next(s) := case\n", max(1, len(states)-1), sources)
+	for _, n := range states {
 		var next []string
 		for _, e := range k.Out(n) {
 			if allowed(e) {
-				next = append(next, "s"+strconv.Itoa(number[e.To]))
+				next = append(next, value[e.To])
 			}
 		}
-		if len(k.Out(n)) == 0 {
-			next = []string{"s" + strconv.Itoa(i)}
+		if next != nil {
+			fmt.Fprintf(m, "  s = %s : {%s};\n", value[n], strings.Join(next, ", "))
 		}
-		moves[i] = fmt.Sprintf("s%d & next(%s)", i, anyOf(next))
 	}
-	fmt.Fprintf(m, "INIT source\nTRANS %s\nLTLSPEC %s\n", anyOf(moves), specification)
-	return m.Bytes()
-}
+	m.WriteString("  TRUE : s;\nesac;\nDEFINE\n")
 
-// specification demands that every trace ends, which rules out loops and
-// doomed states, and that it keeps the formulas of its task.
-func (m *model) specification() string {
+	// Every trace must end, which rules out loops and doomed states, and keep the formulas of its task.
+	define(m, "ended", states, func(n int32) bool { return len(k.Out(n)) == 0 && !k.States[n].Doomed })
 	atoms, demands := map[int]bool{}, []string{"(F ended)"}
-	for task, t := range m.Tasks {
-		if len(t.Formulas) > 0 {
-			m.define("task"+strconv.Itoa(task), func(n int32) bool { return m.States[n].Task == int32(task) && slices.Contains(m.Sources, n) })
-		}
+	for task, t := range k.Tasks {
+		define(m, "task"+strconv.Itoa(task), states[:sources], func(n int32) bool { return k.States[n].Task == int32(task) })
 		for _, f := range t.Formulas {
-			text := m.Pool.Format(f, func(atom int) string {
+			text := k.Pool.Format(f, func(atom int) string {
 				atoms[atom] = true
 				return "a" + strconv.Itoa(atom)
 			})
@@ -78,39 +51,23 @@ func (m *model) specification() string {
 		}
 	}
 	for _, atom := range slices.Sorted(maps.Keys(atoms)) {
-		m.define("a"+strconv.Itoa(atom), func(n int32) bool { return m.Holds(n, atom) })
+		define(m, "a"+strconv.Itoa(atom), states, func(n int32) bool { return k.Holds(n, atom) })
 	}
-	return strings.Join(demands, " & ")
+	fmt.Fprintf(m, "LTLSPEC %s\n", strings.Join(demands, " & "))
+	return m.Bytes()
 }
 
-func (m *model) define(name string, holds func(state int32) bool) {
-	var members []string
-	for i, n := range m.states {
-		if holds(n) {
-			members = append(members, "s"+strconv.Itoa(i))
+// define names those of the first states that pass a test.
+func define(m *bytes.Buffer, name string, first []int32, test func(state int32) bool) {
+	var values []string
+	for i, n := range first {
+		if test(n) {
+			values = append(values, strconv.Itoa(i))
 		}
 	}
-	fmt.Fprintf(m, "  %s := %s;\n", name, anyOf(members))
-}
-
-func (m *model) cube(value int) string {
-	literals := make([]string, m.width)
-	for i := range literals {
-		bit := m.width - 1 - i
-		if literals[i] = "b" + strconv.Itoa(bit); value>>bit&1 == 0 {
-			literals[i] = "!" + literals[i]
-		}
+	if values == nil {
+		fmt.Fprintf(m, "  %s := FALSE;\n", name)
+	} else {
+		fmt.Fprintf(m, "  %s := s in {%s};\n", name, strings.Join(values, ", "))
 	}
-	return strings.Join(literals, " & ")
-}
-
-// anyOf writes a balanced disjunction, since NuSMV recurses on its depth.
-func anyOf(terms []string) string {
-	switch len(terms) {
-	case 0:
-		return "FALSE"
-	case 1:
-		return terms[0]
-	}
-	return "(" + anyOf(terms[:len(terms)/2]) + " | " + anyOf(terms[len(terms)/2:]) + ")"
 }

@@ -1,14 +1,18 @@
 // Package nusmv has the symbolic model checker NuSMV judge the mixtures of a
-// Kripke structure, in batch mode as the paper does: each question is one
-// model with one LTL specification.
+// Kripke structure. As in the paper, each question is a new model with one LTL
+// specification. One process takes them all, since its start costs more than a small model.
 package nusmv
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
@@ -41,37 +45,87 @@ func Refusals(pool *ltl.Pool) []string {
 	return reasons
 }
 
+// The shell's commands for one question, and the last line of its answer.
+const (
+	commands = "reset\nread_model -i model.smv\ngo\ncheck_ltlspec\necho " + answered + "\n"
+	answered = "answered"
+)
+
 type oracle struct {
 	*kripke.Structure
 	program string
+
+	// Set at the first question.
+	dir    string
+	shell  *exec.Cmd
+	input  io.Writer
+	output *bufio.Reader
 }
 
-// New returns an oracle that runs the program for each question.
+// New returns an oracle that starts the program at its first question.
 func New(_ context.Context, program string, k *kripke.Structure) (kripke.Oracle, error) {
-	return &oracle{k, program}, nil
+	return &oracle{Structure: k, program: program}, nil
+}
+
+func (o *oracle) start() (err error) {
+	if o.dir, err = os.MkdirTemp("", "cutover-nusmv"); err != nil {
+		return err
+	}
+	// No start-up file, no banner and no counterexample.
+	shell := exec.Command(o.program, "-int", "-s", "-quiet", "-dcx")
+	if o.input, err = shell.StdinPipe(); err != nil {
+		return err
+	}
+	output, err := shell.StdoutPipe()
+	if err != nil {
+		return err
+	}
+	shell.Dir, shell.Stderr = o.dir, shell.Stdout
+	if err = shell.Start(); err == nil {
+		o.shell, o.output = shell, bufio.NewReader(output)
+	}
+	return err
 }
 
 func (o *oracle) Safe(ctx context.Context, phase []guard.Phase) (bool, error) {
-	// No start-up file, no banner and no counterexample.
-	cmd := exec.CommandContext(ctx, o.program, "-s", "-quiet", "-dcx")
-	cmd.Stdin = bytes.NewReader(writeModel(o.Structure, phase))
-	output, err := cmd.CombinedOutput()
-	if err != nil {
-		return false, fmt.Errorf("NuSMV failed (%w): %q", err, tail(output))
+	if o.shell == nil {
+		if err := o.start(); err != nil {
+			return false, err
+		}
 	}
-	return verdict(output)
+	defer context.AfterFunc(ctx, o.kill)()
+	if err := os.WriteFile(filepath.Join(o.dir, "model.smv"), writeModel(o.Structure, phase), 0o600); err != nil {
+		return false, err
+	}
+	_, _ = io.WriteString(o.input, commands) // if the program has ended, its output says why
+	return readVerdict(o.output)
 }
 
-func (o *oracle) Close() {}
+func (o *oracle) kill() { _ = o.shell.Process.Kill() } // it may have ended already
 
-var verdictLine = regexp.MustCompile(`(?m)^-- specification .* is (true|false)\s*$`)
+func (o *oracle) Close() {
+	if o.shell != nil {
+		o.kill()
+		_ = o.shell.Wait()
+	}
+	_ = os.RemoveAll(o.dir) // a leftover model harms no plan
+}
 
-func verdict(output []byte) (bool, error) {
-	found := verdictLine.FindAllSubmatch(output, 2)
+var verdictLine = regexp.MustCompile(`(?m)-- specification .* is (true|false)\s*$`)
+
+func readVerdict(output *bufio.Reader) (bool, error) {
+	var text []byte
+	for !bytes.HasSuffix(bytes.TrimSpace(text), []byte(answered)) {
+		line, err := output.ReadBytes('\n')
+		if text = append(text, line...); err != nil {
+			return false, fmt.Errorf("NuSMV ended without an answer: %q", tail(text))
+		}
+	}
+	found := verdictLine.FindAllSubmatch(text, 2)
 	if len(found) != 1 {
-		return false, fmt.Errorf("NuSMV gave no single verdict: %q", tail(output))
+		return false, fmt.Errorf("NuSMV gave no single verdict: %q", tail(text))
 	}
 	return string(found[0][1]) == "true", nil
 }
 
-func tail(output []byte) []byte { return bytes.TrimSpace(output[max(0, len(output)-300):]) }
+func tail(text []byte) []byte { return bytes.TrimSpace(text[max(0, len(text)-300):]) }

@@ -1,6 +1,8 @@
 package nusmv
 
 import (
+	"bufio"
+	"strings"
 	"testing"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
@@ -21,37 +23,27 @@ func TestModel(t *testing.T) {
 		Tasks: []kripke.Task{{Formulas: []ltl.Formula{pool.Eventually(pool.Atom(7))}}},
 		Pool:  pool, Truth: func(ltl.Letter, int) bool { return true },
 	}
+	const rest = `  TRUE : s;
+esac;
+DEFINE
+  ended := s in {1};
+  task0 := s in {0};
+  a7 := s in {1};
+LTLSPEC (F ended) & (task0 -> (TRUE U (a7)))
+`
 	for phase, want := range map[guard.Phase]string{
 		guard.Old: `MODULE main
-VAR
-  b0 : boolean;
-DEFINE
-  s0 := !b0;
-  s1 := b0;
-  source := s0;
-  ended := s1;
-  task0 := s0;
-  a7 := s1;
-INIT source
-TRANS (s0 & next(s1) | s1 & next(s1))
-LTLSPEC (F ended) & (task0 -> (TRUE U (a7)))
-`,
+VAR s : 0..1;
+INIT s < 1
+ASSIGN next(s) := case
+  s = 0 : {1};
+` + rest,
 		guard.Changing: `MODULE main
-VAR
-  b1 : boolean;
-  b0 : boolean;
-DEFINE
-  s0 := !b1 & !b0;
-  s1 := !b1 & b0;
-  s2 := b1 & !b0;
-  source := s0;
-  ended := s1;
-  task0 := s0;
-  a7 := s1;
-INIT source
-TRANS (s0 & next((s1 | s2)) | (s1 & next(s1) | s2 & next(s2)))
-LTLSPEC (F ended) & (task0 -> (TRUE U (a7)))
-`,
+VAR s : 0..2;
+INIT s < 1
+ASSIGN next(s) := case
+  s = 0 : {1, 2};
+` + rest,
 	} {
 		if got := string(writeModel(k, []guard.Phase{phase})); got != want {
 			t.Errorf("in phase %d the model is\n%s\nwant\n%s", phase, got, want)
@@ -60,19 +52,20 @@ LTLSPEC (F ended) & (task0 -> (TRUE U (a7)))
 }
 
 func TestVerdict(t *testing.T) {
-	const yes, no = "-- specification ( F ended & (task0 -> (TRUE U a7)))  is true\n", "-- specification  F ended  is false\n"
+	const yes, no = "NuSMV > NuSMV > -- specification ( F ended & (task0 -> (TRUE U a7)))  is true\n", "-- specification  F ended  is false\n"
+	const end = "NuSMV > answered \n"
 	for _, c := range []struct {
 		output       string
 		safe, failed bool
 	}{
-		{yes, true, false},
-		{"*** a banner\n" + no, false, false},
-		{"-- specification  F ended  is true\r\n", true, false},
-		{"", false, true},
-		{yes + no, false, true},
-		{"file stdin: line 3: syntax error\n", false, true},
+		{yes + end + no, true, false},
+		{"*** a warning\n" + no + end, false, false},
+		{"-- specification  F ended  is true\r\n" + end, true, false},
+		{yes, false, true},
+		{yes + no + end, false, true},
+		{"file model.smv: line 3: syntax error\n" + end, false, true},
 	} {
-		if safe, err := verdict([]byte(c.output)); safe != c.safe || (err != nil) != c.failed {
+		if safe, err := readVerdict(bufio.NewReader(strings.NewReader(c.output))); safe != c.safe || (err != nil) != c.failed {
 			t.Errorf("%q: got %t, %v", c.output, safe, err)
 		}
 	}
