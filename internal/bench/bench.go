@@ -46,7 +46,7 @@ type Table struct {
 	Title      string     `json:"title"`
 	Columns    []string   `json:"columns,omitempty"`
 	Rows       [][]string `json:"rows,omitempty"`
-	Notes      []string   `json:"notes,omitempty"` // what was left out, and why
+	Notes      []string   `json:"notes,omitempty"` // such as what was left out, and why
 }
 
 // Speed is first because Linux counts a parent's peak memory into its children's.

@@ -60,20 +60,25 @@ func (r *run) probes() error {
 		r.note("left out: give the CSV file of a Mininet run with --probes")
 		return nil
 	}
-	panel := &chart.Panel{Title: "probes received", X: chart.Axis{Label: "seconds"}, Y: chart.Axis{Label: "% of those sent"}, Lines: true}
+	var panels []*chart.Panel
+	panelOf := map[string]*chart.Panel{}
 	sent, lost := map[string]int{}, map[string]int{}
 	r.records = [][]string{strings.Split(probeColumns, ",")}
 	for _, c := range r.counts {
+		if panelOf[c.method] == nil {
+			panelOf[c.method] = &chart.Panel{Title: c.method, X: chart.Axis{Label: "seconds"}, Y: chart.Axis{Label: "probes received, %"}, Lines: true}
+			panels = append(panels, panelOf[c.method])
+		}
 		if r.record(c.method, c.seconds, c.sent, c.received); c.sent > 0 {
-			panel.Add(c.method, c.seconds, 100*float64(c.received)/float64(c.sent))
+			panelOf[c.method].Add("", c.seconds, 100*float64(c.received)/float64(c.sent))
 			sent[c.method], lost[c.method] = sent[c.method]+c.sent, lost[c.method]+c.sent-c.received
 		}
 	}
 	r.Columns = []string{"method", "probes sent", "lost"}
-	for _, s := range panel.Series {
-		r.row(s.Name, sent[s.Name], lost[s.Name])
+	for _, p := range panels {
+		r.row(p.Title, sent[p.Title], lost[p.Title])
 	}
-	return r.save(1, panel)
+	return r.save(3, panels...)
 }
 
 // redToGreen loads the paper's example.

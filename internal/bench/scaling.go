@@ -13,10 +13,7 @@ import (
 // prefixes gives the largest opposed diamond the paper's 56,000 changing flows.
 const prefixes = 28
 
-var (
-	properties = []workload.Property{workload.Reach, workload.Waypoint, workload.Chain}
-	timeAxis   = chart.Axis{Label: "time to plan and verify", Seconds: true}
-)
+var properties = []workload.Property{workload.Reach, workload.Waypoint, workload.Chain}
 
 // timing is a plan with the least of each of its times.
 type timing struct {
@@ -72,8 +69,8 @@ var (
 	opposedFlows = family{"opposed, by rule", workload.Opposed, prefixes, synth.Rule, "flows", synth.Planned}
 )
 
-// sweep plans the families' problems from small to large, and plots one value of each.
-func (r *run) sweep(families []family, y chart.Axis, value func(timing) float64, summarize func(family, workload.Property, []timing)) error {
+// sweep plans the families' problems from small to large. Report gets each property's plans, and its family's panel.
+func (r *run) sweep(families []family, y chart.Axis, report func(name string, p workload.Property, series []timing, panel *chart.Panel)) error {
 	const sizes = 8
 	type job struct {
 		family
@@ -107,14 +104,13 @@ func (r *run) sweep(families []family, y chart.Axis, value func(timing) float64,
 		switch t.Result {
 		case j.want:
 			series = append(series, t)
-			j.panel.Add(string(j.property), float64(t.Stats.Units), value(t))
 		case synth.Unknown:
 			r.note("%s, %s: out of time at step %d of %d", j.name, j.property, j.step, sizes)
 		default:
 			return fmt.Errorf("%s, %s: the result is %q and should be %q", j.name, j.property, t.Result, j.want)
 		}
 		if j.step == sizes && series != nil {
-			summarize(j.family, j.property, series)
+			report(j.name, j.property, series, j.panel)
 			series = nil
 		}
 		return nil
@@ -127,9 +123,13 @@ func (r *run) sweep(families []family, y chart.Axis, value func(timing) float64,
 
 func (r *run) times(families ...family) error {
 	r.Columns = []string{"workload", "property", "changes", "result", "time"}
-	return r.sweep(families, timeAxis, func(t timing) float64 { return t.total.Seconds() }, func(f family, p workload.Property, series []timing) {
+	y := chart.Axis{Label: "time to plan and verify", Seconds: true}
+	return r.sweep(families, y, func(name string, p workload.Property, series []timing, panel *chart.Panel) {
+		for _, t := range series {
+			panel.Add(string(p), float64(t.Stats.Units), t.total.Seconds())
+		}
 		largest := series[len(series)-1]
-		r.row(f.name, p, largest.Stats.Units, largest.Result, largest.total)
+		r.row(name, p, largest.Stats.Units, largest.Result, largest.total)
 	})
 }
 
@@ -139,12 +139,14 @@ func (r *run) infeasible() error { return r.times(opposedWhole, opposedFlows) }
 
 func (r *run) waits() error {
 	r.Columns = []string{"workload", "property", "waits before", "waits left", "most left at any size", "time to remove"}
-	y := chart.Axis{Label: "waits left"}
-	return r.sweep([]family{diamonds, opposedFlows}, y, func(t timing) float64 { return float64(t.Waits) }, func(f family, p workload.Property, series []timing) {
+	y := chart.Axis{Label: "waits", Log: true}
+	return r.sweep([]family{diamonds, opposedFlows}, y, func(name string, p workload.Property, series []timing, panel *chart.Panel) {
 		most, largest := 0, series[len(series)-1]
 		for _, t := range series {
 			most = max(most, t.Waits)
+			panel.Add("left", float64(t.Stats.Units), float64(t.Waits))
+			panel.Add("before removal", float64(t.Stats.Units), float64(t.Stats.Units-1))
 		}
-		r.row(f.name, p, largest.Stats.Units-1, largest.Waits, most, largest.pack)
+		r.row(name, p, largest.Stats.Units-1, largest.Waits, most, largest.pack)
 	})
 }

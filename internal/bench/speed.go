@@ -2,6 +2,7 @@ package bench
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"math"
@@ -33,8 +34,8 @@ type trial struct {
 	smallest *trial // the same at a tenth of the size
 	bounded  bool   // it has a target for memory
 
-	dir                 string
-	before, after, plan cost
+	dir                        string
+	start, before, after, plan cost // start is a process that does nothing
 }
 
 // cost is the least time, and the most memory, that a command took.
@@ -75,7 +76,7 @@ func (r *run) speed() error {
 
 	// Only now may this process grow by reading the plans.
 	r.record("workload", "result", "flow_changes", "rounds", "waits", "floor_seconds", "plan_seconds", "ratio",
-		"floor_cpu_seconds", "plan_cpu_seconds", "floor_megabytes", "plan_megabytes")
+		"floor_cpu_seconds", "plan_cpu_seconds", "floor_megabytes", "plan_megabytes", "start_seconds")
 	r.Columns = []string{"workload", "result", "floor", "plan", "ratio", "CPU ratio", "MB", "growth in time", "in memory", "target"}
 	panel := &chart.Panel{Title: "time to plan, over the floor", X: chart.Axis{Label: "plan ÷ check on both files (dashed: the target)"}, Goal: floorRatio}
 	for _, t := range trials {
@@ -95,7 +96,7 @@ func (r *run) speed() error {
 		floor, floorCPU := t.before.wall+t.after.wall, t.before.cpu+t.after.cpu
 		over := ratio(t.plan.wall, floor)
 		r.record(t.name, plan.Result, plan.FlowChanges, len(plan.Rounds), plan.Waits, floor, t.plan.wall, over,
-			floorCPU, t.plan.cpu, max(t.before.megabytes, t.after.megabytes), t.plan.megabytes)
+			floorCPU, t.plan.cpu, max(t.before.megabytes, t.after.megabytes), t.plan.megabytes, t.start.wall)
 		met := over <= floorRatio && (!t.bounded || t.plan.megabytes <= megabytes)
 		var slower, larger any = "", ""
 		if small := t.smallest; small != nil {
@@ -107,6 +108,8 @@ func (r *run) speed() error {
 		}
 		r.row(t.name, plan.Result, floor, t.plan.wall, over, ratio(t.plan.cpu, floorCPU), t.plan.megabytes, slower, larger, verdict(met && plan.Result != synth.Unknown))
 	}
+	quickest := slices.MinFunc(trials, func(a, b *trial) int { return cmp.Compare(a.start.wall, b.start.wall) })
+	r.note("starting a process takes %s: the floor has two starts, and plan one", chart.Seconds(quickest.start.wall.Seconds()))
 	return r.save(1, panel)
 }
 
@@ -117,7 +120,7 @@ func verdict(met bool) string {
 	return "missed"
 }
 
-// try runs the three commands in turn, so that a change in the machine's load meets them alike.
+// try runs the commands in turn, so that a change in the machine's load meets them alike.
 func (r *run) try(t *trial, dir string) error {
 	t.dir = dir
 	if err := os.Mkdir(dir, 0o700); err != nil {
@@ -127,6 +130,9 @@ func (r *run) try(t *trial, dir string) error {
 		return err
 	}
 	return r.repeat(func() error {
+		if err := r.command(dir, &t.start, "version"); err != nil {
+			return err
+		}
 		if err := r.command(dir, &t.before, "check", "before.toml"); err != nil {
 			return err
 		}

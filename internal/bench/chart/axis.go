@@ -41,7 +41,7 @@ func (a Axis) fit(values []float64, from, to float64) scale {
 	s := scale{log: a.Log, from: from, to: to}
 	if a.Log {
 		first := int(math.Floor(math.Log10(least)))
-		for power := first; power == first || power <= max(first+1, int(math.Ceil(math.Log10(most)))); power++ {
+		for power := first; power <= max(first+1, int(math.Ceil(math.Log10(most)))); power++ {
 			s.ticks = append(s.ticks, math.Pow10(power))
 		}
 		return s

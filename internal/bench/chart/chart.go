@@ -46,16 +46,16 @@ func (p *Panel) Add(series string, x, y float64) {
 // Sizes in pixels.
 const (
 	plotWidth, plotHeight = 330, 210
-	top, bottom, right    = 58, 50, 44
+	top, bottom, right    = 58, 50, 36
 	letter, barHeight     = 6.6, 13
 )
 
-// Colour, shape and dashes all tell series apart, so that any one may fail the reader.
-var looks = []struct{ colour, mark, dashes string }{
-	{"#0072b2", "m-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0", "none"},
-	{"#d55e00", "m-3-3h6v6h-6z", "9 5"},
-	{"#009e73", "m0-4l4 7h-8z", "2 4"},
-	{"#cc79a7", "m0-4l4 4l-4 4l-4-4z", "9 4 2 4"},
+// Series differ in both colour and shape, for readers who cannot tell the colours apart.
+var looks = []struct{ colour, mark string }{
+	{"#0072b2", "m-3 0a3 3 0 1 0 6 0a3 3 0 1 0-6 0"},
+	{"#d55e00", "m-3-3h6v6h-6z"},
+	{"#009e73", "m0-4l4 7h-8z"},
+	{"#cc79a7", "m0-4l4 4l-4 4l-4-4z"},
 }
 
 // SVG draws the panels in rows of so many columns.
@@ -96,7 +96,7 @@ func escape(text string) string {
 func textWidth(text string) float64 { return letter * float64(utf8.RuneCountInString(text)) }
 
 func (c *canvas) panel(p *Panel) (width, height float64) {
-	left, tall := 68.0, float64(plotHeight)
+	left, tall := 80.0, float64(plotHeight)
 	rowHeight := float64(barHeight*len(p.Series) + 7)
 	if p.Rows != nil {
 		tall = rowHeight * float64(len(p.Rows))
@@ -161,16 +161,12 @@ func (c *canvas) points(p *Panel, x, y scale) {
 				path.WriteString("L" + at)
 			}
 		}
-		c.stroke(p, i, path.String())
+		c.stroke(i, path.String())
 	}
 }
 
-func (c *canvas) stroke(p *Panel, series int, path string) {
-	look, width := looks[series%len(looks)], 2.0
-	if !p.Lines {
-		look.dashes, width = "none", 1.3
-	}
-	c.printf(`<path d="%s" fill="none" stroke="%s" stroke-width="%g" stroke-dasharray="%s"/>`, path, look.colour, width, look.dashes)
+func (c *canvas) stroke(series int, path string) {
+	c.printf(`<path d="%s" fill="none" stroke="%s" stroke-width="1.4"/>`, path, looks[series%len(looks)].colour)
 }
 
 func (c *canvas) legend(p *Panel, x float64) {
@@ -180,11 +176,8 @@ func (c *canvas) legend(p *Panel, x float64) {
 			continue
 		case p.Rows != nil:
 			c.printf(`<rect x="%.0f" y="36" width="10" height="10" fill="%s"/>`, x, look.colour)
-		case p.Lines:
-			c.stroke(p, i, fmt.Sprintf("M%.0f 41h24", x))
-			x += 14
 		default:
-			c.stroke(p, i, fmt.Sprintf("M%.0f 41%s", x+5, look.mark))
+			c.stroke(i, fmt.Sprintf("M%.0f 41%s", x+5, look.mark))
 		}
 		c.text(x+14, 45, "start", s.Name)
 		x += textWidth(s.Name) + 26
