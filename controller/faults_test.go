@@ -122,7 +122,7 @@ func TestSwitchesWithoutBundlesGetOneFlowAtATime(t *testing.T) {
 
 func TestDriftIsMended(t *testing.T) {
 	r, red := redRig(t, controller.Options{Poll: quickPoll}), example("red")
-	foreign := flows("priority=7,actions=drop")
+	foreign := flows("priority=70,actions=drop")
 	foreign[0].Match = foreign[0].Match.WithForeign(ctState)
 	for i, damage := range []func(){
 		r.Switch("A1").Restart,
@@ -135,6 +135,9 @@ func TestDriftIsMended(t *testing.T) {
 		if !r.holds(red) {
 			t.Fatalf("after damage %d: %v", i, r.Tables())
 		}
+	}
+	if plan := r.ends("drift", api.Applied).Plan; len(plan.NotCovered) == 0 {
+		t.Error("no packet is listed as reaching the foreign flow")
 	}
 	r.awaitAlert("switch C1 differs from the applied target")
 

@@ -73,8 +73,9 @@ func (s *session) probe(ctx context.Context, ports []executor.Port) {
 }
 
 func (s *session) hear(e channel.Event) {
-	if from, ok := s.fleet.sender(e.Frame, time.Now()); ok {
-		at := executor.Endpoint{DPID: s.DPID(), Port: e.Port.Number}
+	// Any host can send a probe back, which shows no cable.
+	at := executor.Endpoint{DPID: s.DPID(), Port: e.Port.Number}
+	if from, ok := s.fleet.sender(e.Frame, time.Now()); ok && from != at {
 		s.term.send(executor.Heard{From: from, At: at, For: s.fleet.lldpLifetime()})
 	}
 }

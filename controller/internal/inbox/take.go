@@ -14,8 +14,10 @@ import (
 	"github.com/cutover-sdn/cutover/configs"
 )
 
-// unreadable is the Content of a file that could not be read.
-const unreadable = "unreadable"
+const (
+	unreadable  = "unreadable" // the Content of a file that could not be read
+	maxExamined = 256 << 20    // bytes; a larger file does not load anyway
+)
 
 // take hands over a whole file if it is a new target. It does not if the
 // file, or one that it includes, turns out to be still on its way.
@@ -119,8 +121,8 @@ func (f *file) examine() (mark Mark, hasFlows bool) {
 	}
 	defer in.Close()
 	hash, text := sha256.New(), make([]byte, min(f.info.Size(), 1<<20))
-	for kept := 0; ; {
-		n, err := io.ReadFull(in, text[kept:])
+	for kept, start := 0, io.LimitReader(in, maxExamined); ; {
+		n, err := io.ReadFull(start, text[kept:])
 		hash.Write(text[kept : kept+n])
 		hasFlows = hasFlows || mentionsFlows(text[:kept+n])
 		if err != nil || int64(len(text)) == f.info.Size() {
