@@ -18,6 +18,8 @@ import (
 	"github.com/cutover-sdn/cutover/topology"
 )
 
+const zoo = "Topology Zoo"
+
 // contest is one problem for every checker.
 type contest struct {
 	family, name string
@@ -41,7 +43,7 @@ func (c contest) problem() (*synth.Problem, error) {
 func (r *run) contests() (all []contest) {
 	for _, path := range r.zoo {
 		name := strings.TrimSuffix(filepath.Base(path), ".gml")
-		all = append(all, contest{family: "Topology Zoo", name: name, network: func() (*topology.Network, error) { return topology.Import(path) }})
+		all = append(all, contest{family: zoo, name: name, network: func() (*topology.Network, error) { return topology.Import(path) }})
 	}
 	for ports := 4; 5*ports*ports/4 <= r.Size; ports += 4 {
 		all = append(all, contest{family: "fat tree", name: strconv.Itoa(ports), network: func() (*topology.Network, error) { return topology.FatTree(ports) }})
@@ -50,7 +52,7 @@ func (r *run) contests() (all []contest) {
 		n := 10 + (r.Size-10)*step/8
 		all = append(all, contest{family: "small world", name: strconv.Itoa(n), network: func() (*topology.Network, error) { return topology.SmallWorld(n, 1) }})
 	}
-	for n := 4; n <= max(4, r.Size/15); n *= 2 {
+	for n := 4; n <= r.Size/3; n *= 2 {
 		all = append(all, contest{family: "swap", name: strconv.Itoa(n), swapped: n})
 	}
 	return all
@@ -99,7 +101,7 @@ func (r *run) checkers() error {
 		}
 		if len(panels) == 0 || panels[len(panels)-1].Title != c.family {
 			panels = append(panels, &chart.Panel{
-				Title: c.family, X: chart.Axis{Label: "switches", Log: true}, Y: chart.Axis{Label: "time to search", Log: true, Seconds: true},
+				Title: c.family, X: chart.Axis{Label: "switches", Log: c.family == zoo}, Y: chart.Axis{Label: "time to search", Log: true, Seconds: true},
 			})
 		}
 		var ours timing
