@@ -81,13 +81,17 @@ func (t *planText) demands(title string, demands []Demand) {
 			t.Printf("  %s\n", d.Text)
 			return
 		}
-		t.Printf("  %s before %s, or %q breaks\n    %v\n", t.anyOf(d.First), t.anyOf(d.Then), d.Property, *d.Path)
+		between := ""
+		if d.InFlight {
+			between = " with a wait between"
+		}
+		t.Printf("  %s before %s%s, or %q breaks\n    %v\n", t.anyOf(d.First), t.anyOf(d.Then), between, d.Property, *d.Path)
 	})
 }
 
 func (t *planText) anyOf(names []string) string {
 	list := t.Join(len(names), func(i int) string {
-		if strings.Contains(names[i], ":") { // a flow, whose commas would run into the sentence's
+		if strings.Contains(names[i], ":") { // part of a switch, whose commas would run into the sentence's
 			return "[" + names[i] + "]"
 		}
 		return names[i]

@@ -11,7 +11,7 @@ import (
 func TestPlan(t *testing.T) {
 	inExamples(t)
 	for _, c := range []transcript{
-		{"plan red.toml green.toml", 0, "Plan: 12 flow changes on 4 switches, in 3 rounds with 1 wait; ...\n...\nWhy this order:\n...", ""},
+		{"plan red.toml green.toml", 0, "Plan: 12 flow changes on 4 switches, in 3 rounds with 1 wait; ...\n...\nWhy this order:\n...\n... before C1 with a wait between, ...\n...", ""},
 		{"plan red.toml green.toml --checker batch --optimal", 0, "Plan: ...\nMethod: switch, with the fewest rounds possible...\n...", ""},
 		{"plan red.toml green.toml --method naive", 0, "Plan: ...\nNot verified: ...\n...", ""},
 		{"plan red.toml respelled.toml", 0, "No change: ...", ""},

@@ -20,7 +20,7 @@ func Root(t testing.TB) string {
 	return filepath.Dir(strings.TrimSpace(string(out)))
 }
 
-// Clone copies the checkout, without what is built or hidden, to a new folder.
+// Clone copies the checkout, without what is built, hidden or left by the tutorial, to a new folder.
 func Clone(t testing.TB) string {
 	t.Helper()
 	root, clone := Root(t), t.TempDir()
@@ -29,7 +29,7 @@ func Clone(t testing.TB) string {
 			return err
 		}
 		if entry.IsDir() {
-			if entry.Name()[0] == '.' || name == "dist" || entry.Name() == "node_modules" {
+			if entry.Name()[0] == '.' || name == "dist" || name == "lab" || entry.Name() == "node_modules" {
 				return fs.SkipDir
 			}
 			return os.Mkdir(filepath.Join(clone, name), 0o755)
