@@ -31,8 +31,10 @@ import (
 	"github.com/cutover-sdn/cutover/controller/internal/server"
 )
 
-// After a term that failed, the next waits twice as long each time, within these.
+// After a term that failed, the next waits twice as long each time, within these,
+// for as long as terms are brief.
 const (
+	briefTerm     = 3 * time.Second
 	shortestPause = 500 * time.Millisecond
 	longestPause  = 30 * time.Second
 )
@@ -191,7 +193,7 @@ func (c *Controller) govern(ctx context.Context, began func()) error {
 		}
 		c.setTerm(nil, err.Error())
 		began()
-		if pause = min(max(2*pause, shortestPause), longestPause); time.Since(start) > c.options.Poll {
+		if pause = min(max(2*pause, shortestPause), longestPause); time.Since(start) > briefTerm {
 			pause = shortestPause
 		}
 		c.log.WithError(err).Errorf("no switch is changed until this is mended; trying again in %v", pause)
