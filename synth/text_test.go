@@ -83,7 +83,7 @@ This is abridged; --all lists every flow.`)
 	if lines := strings.Count(short, "\n"); lines > 40 {
 		t.Errorf("the abridged plan has %d lines", lines)
 	}
-	if flows := strings.Count(expectText(t, plan, synth.TextOptions{All: true}, "..."), " + "); flows != 2000 {
+	if flows := strings.Count(expectText(t, plan, synth.TextOptions{All: true}, "..."), "+ priority"); flows != 2000 {
 		t.Errorf("the whole plan lists %d flows", flows)
 	}
 }

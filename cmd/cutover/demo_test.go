@@ -27,6 +27,10 @@ func TestDemo(t *testing.T) {
 	}
 }
 
+func TestDemoStaysOnLoopback(t *testing.T) {
+	transcript{"demo --serve --http :0", 1, "", "... needs a loopback address ..."}.check(t)
+}
+
 func TestDemoServes(t *testing.T) {
 	t.Parallel()
 	ctx, interrupt := context.WithCancel(t.Context())

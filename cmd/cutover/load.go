@@ -11,6 +11,7 @@ import (
 
 	"github.com/cutover-sdn/cutover/configs"
 	"github.com/cutover-sdn/cutover/internal/show"
+	"github.com/cutover-sdn/cutover/internal/terminal"
 	"github.com/cutover-sdn/cutover/synth"
 )
 
@@ -62,7 +63,7 @@ func printWarnings(cmd *cobra.Command, config *configs.Config) error {
 	return printReport(cmd.ErrOrStderr(), all, func(out show.Report) {
 		shown := out.Limit(len(config.Warnings), 10)
 		for _, warning := range config.Warnings[:shown] {
-			out.Printf("%v\n", warning)
+			out.Printf("%s %v\n", terminal.Yellow("warning:"), warning)
 		}
 		out.More("", len(config.Warnings)-shown)
 	})

@@ -74,7 +74,7 @@ func TestCheck(t *testing.T) {
 		{"check green.toml", 0, "OK: green.toml keeps its 2 properties and has no loops.\n10 switches, 4 hosts, 20 flows, ...", ""},
 		{"check broken.toml", 2, "Violated: ...\n...\n  H1 reaches H3\n    ip,nw_dst=10.0.0.3 from H1 > T1 > A1 > dropped", ""},
 		{"check network.toml", 0, "Network only: ... no property was checked.", ""},
-		{"check shadowed.toml", 0, "OK: ...\n...", "shadowed.toml:...T2..."},
+		{"check shadowed.toml", 0, "OK: ...\n...", "warning: shadowed.toml:...T2..."},
 		{"check typo.toml", 1, "", `typo.toml:...: switch T1: nw_dst needs "ip" ...`},
 		{"check absent.toml", 1, "", "absent.toml: no such file"},
 		{"check", 1, "", "FILE is missing\n..."},
@@ -143,7 +143,7 @@ Traffic that ends differently:
     before  T1 > A1 > C2 > A3 > T3 > H3
     after   T1 > A1 > dropped`, ""},
 		{"diff fattree/before.toml fattree/after.toml", 0,
-			"...\n  A1  ~ group_id=1,... (was bucket=actions=output:3,bucket=actions=output:4)\n...\n  and ... more\n\n... dropped either way; --all lists it.", ""},
+			"...\n  A1  ~ group_id=1,... (was bucket=actions=output:3,bucket=actions=output:4)\n...\n  and ... more; --all lists them\n\n... dropped either way; --all lists it.", ""},
 		{"diff typo.toml absent.toml", 1, "", "typo.toml:...\nabsent.toml: no such file"},
 		{"diff typo.toml typo.toml", 1, "", "typo.toml:..."},
 		{"diff red.toml network.toml", 1, "", "network.toml: there is no [flows]; ..."},

@@ -24,7 +24,7 @@ shows the packet, and exits with 2. A PLAN.json of - is standard input.`,
 		Args:              namedArgs("FROM", "TO", "PLAN.json"),
 		ValidArgsFunction: completeFiles("toml", "toml", "json"),
 	}
-	asJSON, strict := jsonFlag(cmd), strictFlag(cmd)
+	asJSON, all, strict := jsonFlag(cmd), allFlag(cmd), strictFlag(cmd)
 	bounded := timeoutFlag(cmd, "give up after this long, with exit status 3")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		problem, _, err := loadProblem(cmd, args[0], args[1])
@@ -48,7 +48,7 @@ shows the packet, and exits with 2. A PLAN.json of - is standard input.`,
 				*synth.Verdict
 			}{1, verdict})
 		} else {
-			err = printReport(cmd.OutOrStdout(), false, func(out show.Report) { printVerdict(out, plan, verdict) })
+			err = printReport(cmd.OutOrStdout(), *all, func(out show.Report) { printVerdict(out, plan, verdict) })
 		}
 		if err == nil && !verdict.Safe {
 			return exitNo

@@ -10,6 +10,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"time"
@@ -37,8 +38,11 @@ type Lab struct {
 	seen    string          // the id of the last update that ended
 }
 
-// Start runs a controller, with its API at an address, until Close.
+// Start runs a controller, with its API at a loopback address, until Close.
 func Start(ctx context.Context, httpAddress string) (_ *Lab, err error) {
+	if at, err := netip.ParseAddrPort(httpAddress); err != nil || !at.Addr().IsLoopback() {
+		return nil, fmt.Errorf("the demo has no token, so it needs a loopback address such as 127.0.0.1:9653, not %q", httpAddress)
+	}
 	l := &Lab{}
 	if l.dir, err = os.MkdirTemp("", "cutover-demo-"); err != nil {
 		return nil, err

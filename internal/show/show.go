@@ -31,7 +31,7 @@ func (r Report) Limit(n, most int) int {
 // More ends a list of which some were left out.
 func (r Report) More(indent string, left int) {
 	if left > 0 {
-		r.Printf("%s%s\n", indent, terminal.Dim("and "+terminal.Number(left)+" more"))
+		r.Printf("%s%s\n", indent, terminal.Dim("and "+terminal.Number(left)+" more; --all lists them"))
 	}
 }
 
