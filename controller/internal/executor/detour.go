@@ -2,8 +2,10 @@ package executor
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
+	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"
 )
@@ -12,7 +14,7 @@ import (
 // update left bar the next one, so the first leg takes them away: at once if no
 // packet is tagged, and else by going to one of that update's ends.
 func (p Plan) detour(ctx context.Context) *synth.Plan {
-	if p.Ends == nil {
+	if !amidTags(p.Problem) {
 		return nil
 	}
 	stops := []synth.Problem{{To: p.untagged()}}
@@ -38,16 +40,55 @@ func (p Plan) detour(ctx context.Context) *synth.Plan {
 	return nil
 }
 
-// untagged is the present tables without the flows and groups that neither end has.
+// noteTags remembers whose tags the switches hold, before each round. In a
+// detour they stay the earlier update's until the first leg has ended.
+func (m *Machine) noteTags(j *job) {
+	if j.Method != synth.TwoPhase || m.head.Interrupted == j.ID {
+		return
+	}
+	tagged := func(dpid uint64) bool { return tagFlow(m.devices[dpid].table, j.problem.TagVLAN) != nil }
+	if m.interrupted == nil || !slices.ContainsFunc(m.goal(j).DPIDs(), tagged) {
+		m.head.Interrupted, m.interrupted = j.ID, j.target
+	}
+}
+
+// tagFlow returns the flow that matches a version tag, or nil.
+func tagFlow(t flow.Table, vlan uint16) *flow.Flow {
+	tag := flow.Exact(flow.VLANVID, flow.VLANPresent|uint64(vlan))
+	for i := range t.Flows {
+		if vlan != 0 && t.Flows[i].Match.Get(flow.VLANVID) == tag {
+			return &t.Flows[i]
+		}
+	}
+	return nil
+}
+
+func amidTags(p *synth.Problem) bool {
+	return slices.ContainsFunc(p.From, func(t flow.Table) bool { return tagFlow(t, p.TagVLAN) != nil })
+}
+
+// keepingTagsIn adds a promise for a plan that starts amid tags: no host gets
+// one. Preserving outcomes or paths says so already, but "reach" does not.
+func keepingTagsIn(p *synth.Problem) *synth.Problem {
+	if p.Preserve != modelcheck.PreserveNone || !amidTags(p) {
+		return p
+	}
+	stricter, untagged := *p, flow.NewMatch(flow.Exact(flow.VLANVID, 0))
+	stricter.Properties = append(slices.Clip(p.Properties), modelcheck.Property{
+		Name: "no host gets a version tag", Match: &untagged, LTL: fmt.Sprintf("F G (dropped | controller | dl_vlan != %d)", p.TagVLAN),
+	})
+	return &stricter
+}
+
+// untagged is the present tables without the flows that lead to the tagged
+// copies, which all have the priority of the one that matches the tag.
 func (p Plan) untagged() []flow.Table {
 	tables := slices.Clone(p.Problem.From)
 	for i, table := range tables {
-		rest := table
-		for _, end := range p.Ends {
-			extra := flow.Diff(rest, end.Problem.To[i])
-			rest = flow.Table{Flows: extra.Delete, Groups: extra.DeleteGroups}
+		if tag := tagFlow(table, p.Problem.TagVLAN); tag != nil {
+			leadsIn := func(f flow.Flow) bool { return f.Table == tag.Table && f.Priority == tag.Priority }
+			tables[i].Flows = slices.DeleteFunc(slices.Clone(table.Flows), leadsIn)
 		}
-		tables[i] = table.Apply(flow.Change{Delete: rest.Flows, DeleteGroups: rest.Groups})
 	}
 	return tables
 }

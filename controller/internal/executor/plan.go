@@ -117,11 +117,11 @@ func (p Plan) synthesize(ctx context.Context, problem *synth.Problem, method syn
 		ctx, cancel = context.WithTimeout(ctx, p.Target.Timeout)
 		defer cancel()
 	}
-	return synth.Synthesize(ctx, problem, synth.Options{Method: method})
+	return synth.Synthesize(ctx, keepingTagsIn(problem), synth.Options{Method: method})
 }
 
 func (p Plan) resume(ctx context.Context, earlier *synth.Plan) *synth.Plan {
-	if rest, err := synth.Resume(ctx, p.Problem, earlier); err == nil && rest != nil && rest.Result == synth.Planned {
+	if rest, err := synth.Resume(ctx, keepingTagsIn(p.Problem), earlier); err == nil && rest != nil && rest.Result == synth.Planned {
 		return rest
 	}
 	return nil

@@ -26,7 +26,9 @@ func (m *Machine) giveUp(j *job, why string) {
 		m.finish(j, api.Rejected, why)
 	case j.Back:
 		m.stop(j, fmt.Sprintf("%s; could not go back (%s), so it stopped in a safe state", j.Cause, why))
-	case m.applied == nil || j.Source == api.FromDrift:
+	case j.Source == api.FromDrift:
+		m.stop(j, why+"; it stopped in a safe state, and is tried again later")
+	case m.applied == nil:
 		m.stop(j, why+"; there is no earlier target to go back to, so it stopped in a safe state")
 	default:
 		j.Back, j.Cause, j.Attempts, j.spoiled = true, why, 0, 0
@@ -50,7 +52,7 @@ func (m *Machine) outOfPatience(j *job) {
 	case j.Back || j.Source == api.FromDrift:
 		m.giveUp(j, j.Reason)
 	case len(j.Failures) > 0 && j.WaitingFor == api.ForSwitches:
-		m.giveUp(j, fmt.Sprintf("%s; after %v still %s", describe(j.Failures[len(j.Failures)-1]), m.policy.Patience, j.Reason))
+		m.giveUp(j, fmt.Sprintf("%s; after %v: %s", describe(j.Failures[len(j.Failures)-1]), m.policy.Patience, j.Reason))
 	default:
 		j.yielding = true
 		m.note(j, Warning, "still held after %v; it goes on when it can", m.policy.Patience)

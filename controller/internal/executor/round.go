@@ -27,9 +27,6 @@ func (m *Machine) run(j *job) {
 		m.supersede(m.repair, j)
 	}
 	m.head.Between, m.head.Quiet = true, max(m.head.Quiet, j.lifetime())
-	if j.Method == synth.TwoPhase && !j.Back && j != m.repair {
-		m.head.Interrupted, m.interrupted = j.ID, j.target
-	}
 	j.index, j.heldSince, j.yielding = j.problem.Network.SwitchIndex(), longAgo, false
 	m.note(j, Info, "running plan %s: %s in %s", j.PlanID, terminal.Count(j.FlowChanges, "flow change"), terminal.Count(len(j.rounds), "round"))
 	m.startRound(j)
@@ -40,6 +37,7 @@ func (m *Machine) startRound(j *job) {
 	j.Round++
 	j.State, j.WaitingFor, j.Reason, j.Step = api.Running, "", "", api.Committing
 	j.phase, j.roundAt, j.failed, j.awaited, j.survey = committing, m.now, false, map[uint64]int{}, nil
+	m.noteTags(j)
 	var names []string
 	for _, u := range round.Updates {
 		i := j.index[u.Switch]

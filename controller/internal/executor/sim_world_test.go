@@ -31,9 +31,10 @@ type route struct {
 
 // world is a random network, and the routes that its targets must carry.
 type world struct {
-	net    *topology.Network
-	peers  map[topology.Port]topology.Port
-	routes []route
+	net      *topology.Network
+	peers    map[topology.Port]topology.Port
+	routes   []route
+	preserve modelcheck.Preserve
 }
 
 // Host i is at port 1 of switch i. Switch a reaches switch b by port b+2.
@@ -42,6 +43,7 @@ func portTo(a, b int) topology.Port { return topology.Port{Switch: a, Number: ui
 func newWorld(random *rand.Rand) *world {
 	const hosts = 3
 	w := &world{net: &topology.Network{}, peers: map[topology.Port]topology.Port{}}
+	w.preserve = []modelcheck.Preserve{modelcheck.PreserveOutcomes, modelcheck.PreserveNone}[random.IntN(2)]
 	n := 6 + random.IntN(3)
 	for a := range n {
 		w.net.Switches = append(w.net.Switches, topology.Switch{Name: fmt.Sprint("S", a), DPID: uint64(a + 1)})
@@ -95,7 +97,7 @@ func forward(r route, port uint32) flow.Flow {
 func (w *world) target(random *rand.Rand, method synth.Method) *Target {
 	t := &Target{Hash: fmt.Sprint(random.Uint64()), Method: method, Problem: synth.Problem{
 		Network: w.net, To: make([]flow.Table, len(w.net.Switches)),
-		TagVLAN: 4094, Settle: simSettle, HopDelay: simHop,
+		Preserve: w.preserve, TagVLAN: 4094, Settle: simSettle, HopDelay: simHop,
 	}}
 	for _, r := range w.routes {
 		path := w.path(random, r, []int{r.from})
