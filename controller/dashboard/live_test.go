@@ -55,7 +55,7 @@ func TestApprovingFollowingAndRollingBack(t *testing.T) {
 	lab.MustHold(green)
 
 	b.click("nav a", "History")
-	b.see("tr", "in force")
+	b.see("tr:first-child", "in force") // the list can be a moment ahead of the status
 	b.picture("history")
 	b.click("button", "Plan a rollback")
 	b.click("dialog button", "Plan it")
