@@ -25,6 +25,7 @@ type installation struct {
 	examples string   // the folder with red.toml and green.toml
 	inbox    string   // as the test sees it
 	runFlags []string // that tell the program its folders
+	signals  bool     // reach the program; "buildah run" kills it instead
 }
 
 func installedAt(t *testing.T, program, examples string) installation {
@@ -35,7 +36,7 @@ func installedAt(t *testing.T, program, examples string) installation {
 		return cmd
 	}
 	inbox := t.TempDir()
-	return installation{command, examples, inbox, []string{"--inbox", inbox, "--state", "state"}}
+	return installation{command, examples, inbox, []string{"--inbox", inbox, "--state", "state"}, true}
 }
 
 // try runs the demo, and then moves Open vSwitch from red to green by dropped files.
@@ -71,7 +72,7 @@ func (in installation) try(t *testing.T) {
 	controller.Await(t, "green", func() bool { return flows("C1") == 0 && flows("C2") == 4 })
 
 	controller.Signal(syscall.SIGTERM)
-	if status := controller.Wait(t); status != 0 {
+	if status := controller.Wait(t); in.signals && status != 0 {
 		t.Errorf("SIGTERM gave exit status %d", status)
 	}
 }
