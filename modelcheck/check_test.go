@@ -62,6 +62,7 @@ func TestWhatPropertiesMean(t *testing.T) {
 		"tun_id crosses a tunnel": {tables("actions=set_field:5->tun_id,output:3", "", "tun_id=5,"+right), modelcheck.Property{Reach: "H2"}, ""},
 		"and no other link": {tables("actions=set_field:5->tun_id,output:2", "tun_id=5,"+right, right),
 			modelcheck.Property{Reach: "H2"}, "ip from H1 > A > B > dropped"},
+		"neighbour discovery": {tables("icmp6,icmp_type=135,actions=set_field:00:00:00:00:00:01->nd_sll;"+"priority=1,"+right, right, right), modelcheck.Property{Reach: "H2"}, ""},
 		"middlebox": {tables("in_port=1,"+right+";in_port=2,actions=output:3", "actions=in_port", right),
 			modelcheck.Property{Reach: "H2", Via: [][]string{{"A"}, {"B"}, {"A"}}, LTL: "X X port = A:2"}, ""},
 	} {
@@ -94,6 +95,31 @@ func TestPacketsThatReachAForeignFlowAreNotCovered(t *testing.T) {
 	}
 }
 
+func TestASecondTagFromAHostIsNotCovered(t *testing.T) {
+	hopping := tables("dl_vlan=10,actions=pop_vlan,output:2", "dl_vlan=20,actions=output:2", "actions=output:2")
+	report := must(modelcheck.Check(t.Context(), line(), hopping, []modelcheck.Property{{From: []string{"H1"}, Avoid: []string{"H2"}}}))
+	if len(report.Violations) != 1 || !strings.Contains(report.Violations[0].Path.Packet, "dl_type=0x8100") {
+		t.Errorf("violations: %v", report.Violations)
+	}
+}
+
+func TestChoicesThatCannotMatterDoNotMultiply(t *testing.T) {
+	var blocklist, groups []string
+	var lags []flow.Group
+	for i := range 100 {
+		blocklist = append(blocklist, fmt.Sprintf("ip,nw_src=10.0.0.%d,actions=drop;ip,nw_dst=10.0.0.%d,actions=drop", i, i))
+		groups = append(groups, fmt.Sprint("group:", i))
+		lags = append(lags, must(flow.ParseGroup(fmt.Sprintf("group_id=%d,type=select,bucket=output:1,bucket=output:2", i), nil)))
+	}
+	held := tables("actions="+strings.Join(groups, ","), strings.Join(blocklist, ";"), "")
+	held[0].Groups = lags
+	// Only if all hundred groups pick the arrival port is the packet dropped at A.
+	report := must(modelcheck.Check(t.Context(), line(), held, []modelcheck.Property{{From: []string{"H1"}, LTL: "X switch = B"}}))
+	if report.Classes > 210 || len(report.Violations) != 1 || !strings.HasSuffix(report.Violations[0].String(), "H1 > A > dropped") {
+		t.Errorf("%d classes, %v", report.Classes, report.Violations)
+	}
+}
+
 func TestValidateNamesEachMistake(t *testing.T) {
 	inPort := must(flow.ParseMatch("in_port=1", nil))
 	for want, p := range map[string]modelcheck.Property{
@@ -118,7 +144,7 @@ func TestValidateNamesEachMistake(t *testing.T) {
 
 func TestTooManyClassesAreRefused(t *testing.T) {
 	var sources, targets []string
-	for i := range 700 {
+	for i := range 750 {
 		sources = append(sources, fmt.Sprintf("ip,nw_src=10.0.%d.%d,actions=output:2", i/256, i%256))
 		targets = append(targets, fmt.Sprintf("ip,nw_dst=10.1.%d.%d,actions=output:2", i/256, i%256))
 	}

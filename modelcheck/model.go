@@ -38,7 +38,7 @@ type Model struct {
 
 // NewModel sorts packets into classes and checks the tables before and after an update.
 func NewModel(ctx context.Context, u guard.Update, properties []Property, preserve Preserve) (*Model, error) {
-	m, err := prepare(graph.Spec{Update: u}, properties)
+	m, err := prepare(graph.Spec{Update: u, Timeouts: true}, properties)
 	if err != nil {
 		return nil, err
 	}
@@ -64,7 +64,7 @@ func NewModel(ctx context.Context, u guard.Update, properties []Property, preser
 	}
 	lists := found.findings()
 	m.Violations, m.Exempt, m.NotCovered, m.Held = lists[violated], lists[exempt], lists[notCovered], lists[held]
-	m.Assumptions = assumptions(m.builder.Features)
+	m.Assumptions = assumptions(m.builder)
 	for _, lits := range u.Forbid {
 		m.classes = append(m.classes, forbidden(lits))
 	}
@@ -108,7 +108,8 @@ func forbidden(lits []guard.Lit) *class {
 	}}
 }
 
-func assumptions(f graph.Features) (list []string) {
+func assumptions(b *graph.Builder) (list []string) {
+	f := b.Features
 	add := func(used bool, text string) {
 		if used {
 			list = append(list, text)
@@ -116,8 +117,10 @@ func assumptions(f graph.Features) (list []string) {
 	}
 	add(f.Normal, "NORMAL is taken to flood: a switch may send such a packet to any of its other ports")
 	add(f.TTL, "TTLs are large enough that no packet expires")
-	add(f.Timeouts, "a flow with a timeout may be gone at any moment, so every promise is checked with it and without it")
+	add(f.Timeouts, "a flow with a timeout may be gone at any moment, so every promise is checked as if none expires, and again as if any may")
 	add(f.Failover, "no link fails or comes back during the update, so fast-failover groups keep their bucket")
+	add(b.Untagged, fmt.Sprintf("VLAN %d is free on every link, and hosts send untagged frames", b.Tag))
+	add(b.Tag != 0 && !b.Untagged, fmt.Sprintf("VLAN %d is free on every link, and no host sends it", b.Tag))
 	return list
 }
 
@@ -127,7 +130,7 @@ func (m *Model) Workers() int { return len(m.logics) }
 // Meets calls met, concurrently, for each switch that some traffic reaches in
 // other tables, with nil, and for each flow there that it matches.
 func (m *Model) Meets(ctx context.Context, tables []flow.Table, traffic []guard.Traffic, met func(sw int, f *flow.Flow)) error {
-	u := guard.Update{Network: m.builder.Network, Tables: tables, Down: m.builder.Down, Untagged: true}
+	u := guard.Update{Network: m.builder.Network, Tables: tables, Down: m.builder.Down}
 	b := graph.NewBuilder(graph.Spec{Update: u, Wiring: m.builder.Wiring, Only: traffic, Met: met})
 	return graph.Each(ctx, b, func(int, *graph.Graph) bool { return true }, func(bool) {})
 }

@@ -75,10 +75,10 @@ func (m *Model) Parts(joined [][]guard.Var) []*Part {
 }
 
 // Traffic returns a match for the packets of one source. It may take in others.
-// It reports false for a source that stands for no packet.
+// It reports false if they have a VLAN tag, or if the source stands for no packet.
 func (p *Part) Traffic(source int) (guard.Traffic, bool) {
 	s := p.senders[source]
-	if s.host < 0 {
+	if s.host < 0 || !p.model.builder.Layout.Get(s.Class.Cube, flow.VLANVID).Value.IsZero() {
 		return guard.Traffic{}, false
 	}
 	match := p.model.sendable(s.Class.Cube, false).Filter(func(f flow.Field) bool { return f != flow.VLANVID })

@@ -123,6 +123,9 @@ func version(lits []guard.Lit) string {
 func (m *Model) packet(c *space.Class) string {
 	var solver space.Solver
 	match := m.sendable(solver.Witness(c, nil), true)
+	if m.builder.Untagged {
+		match = match.Filter(func(f flow.Field) bool { return f != flow.VLANVID })
+	}
 	if match == (flow.Match{}) {
 		return "any packet"
 	}

@@ -82,14 +82,17 @@ func (p *Part) unfold(ctx context.Context, u unfolding) (*product, error) {
 			return base + id - 1
 		}
 		for _, s := range c.senders {
+			if ctx.Err() != nil {
+				return nil, ctx.Err()
+			}
 			out.sources = append(out.sources, number(state{s.node, m.start(s.node), u.start(s)}))
 		}
 		for i := 0; i < len(states); i++ {
-			if i%4096 == 0 && ctx.Err() != nil {
+			if i%256 == 0 && ctx.Err() != nil {
 				return nil, ctx.Err()
 			}
 			if out.Len() > maxProduct {
-				return nil, fmt.Errorf("checking the update takes more than %d states; simplify the formulas, or change less at once", maxProduct)
+				return nil, fmt.Errorf("checking the update takes more than %d states; simplify the formulas, or change less at once%w", maxProduct, guard.ErrTooLarge)
 			}
 			s := states[i]
 			if memory, ok := u.visit(c, firstPlace+s.node, s); ok {

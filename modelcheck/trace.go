@@ -81,6 +81,13 @@ func (t *tracer) follow(p Path, at arrival) {
 	defer delete(t.onPath, at)
 	in := t.wiring.Port(at.site)
 	live := func(number uint32) bool { return t.wiring.Live(topology.Port{Switch: in.Switch, Number: number}) }
+	var followed []arrival // several choices may come to the same
+	follow := func(next arrival) {
+		if !slices.Contains(followed, next) {
+			followed = append(followed, next)
+			t.follow(p, next)
+		}
+	}
 	for _, run := range pipeline.Forward(t.tables[in.Switch], in.Number, at.header, live) {
 		p.Hops[len(p.Hops)-1].Flows = run.Acted
 		sent, end := false, graph.Dropped
@@ -96,11 +103,11 @@ func (t *tracer) follow(p Path, at arrival) {
 				if sent = true; !tunnel {
 					header = graph.OffTunnel(header)
 				}
-				t.follow(p, arrival{to, exact(header)})
+				follow(arrival{to, exact(header)})
 			})
 		}
 		if !sent {
-			t.follow(p, arrival{end, at.header})
+			follow(arrival{end, at.header})
 		}
 	}
 }

@@ -17,6 +17,7 @@ import (
 // attempt is a search for an order at one granularity.
 type attempt struct {
 	*units
+	method  Method // Switch or Rule
 	checker string
 	stats   *Stats
 	model   *modelcheck.Model
@@ -26,10 +27,10 @@ type attempt struct {
 	outcomes []order.Outcome
 }
 
-func (p *planner) newAttempt(ctx context.Context, from []flow.Table, changes []flow.Change, method Method) (*attempt, error) {
+func (p *planner) newAttempt(ctx context.Context, from []flow.Table, method Method) (*attempt, error) {
 	defer timer(&p.stats.Model)()
-	a := &attempt{units: p.newUnits(from), checker: p.Checker, stats: &p.stats}
-	for sw, c := range changes {
+	a := &attempt{units: p.newUnits(from), method: method, checker: p.Checker, stats: &p.stats}
+	for sw, c := range p.changes {
 		if c.Len() > 0 {
 			a.add(sw, c, method == Rule)
 		}

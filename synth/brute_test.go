@@ -81,6 +81,11 @@ func (b *brute) holds(sw int, t *plain.Table) bool {
 			return false
 		}
 	}
+	for _, g := range t.Groups {
+		if slices.ContainsFunc(g.Groups(), func(id uint32) bool { return t.Group(id) == nil }) {
+			return false
+		}
+	}
 	capacity := b.Network.Switches[sw].Capacity
 	return capacity == 0 || len(t.Flows) <= capacity
 }

@@ -12,10 +12,10 @@ import (
 )
 
 // impossible explains an attempt that found no order.
-func (p *planner) impossible(ctx context.Context, a *attempt, method Method) (*Plan, error) {
+func (p *planner) impossible(ctx context.Context, a *attempt) (*Plan, error) {
 	i := a.firstConflict()
-	plan := &Plan{Result: Impossible, Method: method, Reason: "no order of the switches keeps every promise"}
-	if method == Rule || p.Method == Auto {
+	plan := &Plan{Result: Impossible, Method: a.method, Reason: "no order of the switches keeps every promise"}
+	if a.method == Rule || p.Method == Auto {
 		plan.Reason = "no order of the flows keeps every promise"
 	}
 	core, err := order.Minimize(ctx, a.ordered[i].Problem, a.outcomes[i].Conflict)

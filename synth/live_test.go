@@ -157,3 +157,45 @@ func TestCapacityRulesOutTags(t *testing.T) {
 		t.Errorf("the peak is %d, and the help %q", peak, plan.Help)
 	}
 }
+
+func TestATimeoutDoesNotExcuseTheUpdate(t *testing.T) {
+	p := example(t, "red", "green")
+	p.Properties = nil
+	for sw := range p.From {
+		for i := range p.From[sw].Flows {
+			p.From[sw].Flows[i].IdleTimeout = 60
+		}
+	}
+	plan := synthesize(t, p, synth.Options{}, synth.Planned)
+	if got := outline(plan); !strings.HasSuffix(got, "| A1 A3 wait C1 wait") {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestAGroupCannotHideADeadLink(t *testing.T) {
+	p := example(t, "red", "green")
+	a1 := p.Network.SwitchIndex()["A1"]
+	p.Properties, p.To, p.Down = nil, slices.Clone(p.From), []topology.Port{{Switch: a1, Number: 4}}
+	g, err := flow.ParseGroup("group_id=1,type=ff,bucket=watch_port:4,output:4", nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	p.To[a1] = flow.NewTable([]flow.Flow{{Do: toGroup(1)}}, []flow.Group{g})
+	synthesize(t, p, synth.Options{}, synth.Held)
+}
+
+func TestAFullSwitchWithoutBundlesIsProvenStuck(t *testing.T) {
+	p := example(t, "red", "red")
+	t1 := p.Network.SwitchIndex()["T1"]
+	var before, after []flow.Flow
+	for i := range uint64(30) {
+		f := flow.Flow{Priority: 1, Match: flow.NewMatch(flow.Exact(flow.EthType, i)), Do: &flow.Instructions{Apply: []flow.Action{{Kind: flow.Output, Port: flow.PortController}}}}
+		before, f.Priority = append(before, f), 2
+		after = append(after, f)
+	}
+	p.From[t1], p.To[t1], p.Properties = flow.NewTable(before, nil), flow.NewTable(after, nil), nil
+	p.Network.Switches[t1].Capacity = 30
+	synthesize(t, p, synth.Options{}, synth.Planned)
+	p.NoBundles = []int{t1}
+	synthesize(t, p, synth.Options{}, synth.Impossible)
+}

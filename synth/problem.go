@@ -63,7 +63,7 @@ func (p *Problem) workers() int {
 	return min(parallel.Workers(), 1+flows/2000)
 }
 
-// usesTags reports whether version tags are about, so that hosts must be taken to send none.
+// usesTags reports whether version tags are about.
 func (u *units) usesTags() bool {
 	return u.TagVLAN != 0 && (slices.ContainsFunc(u.from, func(t flow.Table) bool { return tags.Mentions(t.Flows, u.TagVLAN) }) ||
 		slices.ContainsFunc(u.steps, func(s guard.Step) bool { return tags.Mentions(s.Change.Add, u.TagVLAN) }))
@@ -71,8 +71,9 @@ func (u *units) usesTags() bool {
 
 func (u *units) newModel(ctx context.Context, forbid [][]guard.Lit) (*modelcheck.Model, error) {
 	update := guard.Update{Network: u.Network, Tables: u.from, Steps: u.steps, Forbid: forbid, Down: u.Down, Absent: u.Absent}
-	u.tagged = u.usesTags()
-	update.Untagged = u.tagged
+	if u.usesTags() {
+		update.Tag = u.TagVLAN
+	}
 	return modelcheck.NewModel(ctx, update, u.Properties, u.Preserve)
 }
 

@@ -144,9 +144,6 @@ func usedGroups(t flow.Table) (ids []uint32) {
 func (r *replay) describe(plan *Plan, m *modelcheck.Model, maxHops int) {
 	plan.Version, plan.Result, plan.MaxHops = PlanVersion, Planned, maxHops
 	plan.Exempt, plan.NotCovered, plan.Assumptions = m.Exempt, m.NotCovered, m.Assumptions
-	if r.tagged {
-		plan.Assumptions = append(plan.Assumptions, fmt.Sprintf("VLAN %d is free on every link, and hosts send untagged frames", r.TagVLAN))
-	}
 	plan.PeakFlows = make(map[string]int, len(r.peaks))
 	for sw, peak := range r.peaks {
 		plan.PeakFlows[r.Network.Switches[sw].Name] = peak

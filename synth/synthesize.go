@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/parallel"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth/internal/order"
@@ -53,7 +54,7 @@ func (p *planner) plan(ctx context.Context) (*Plan, error) {
 	default:
 		return nil, fmt.Errorf("there is no method %q; use auto, switch, rule, two-phase or naive", p.Method)
 	}
-	a, err := p.newAttempt(ctx, p.From, p.changes, granularity)
+	a, err := p.newAttempt(ctx, p.From, granularity)
 	if err != nil {
 		return nil, err
 	}
@@ -69,36 +70,56 @@ func (p *planner) plan(ctx context.Context) (*Plan, error) {
 	case TwoPhase:
 		return p.twoPhase(ctx, a, everyPart(a))
 	}
-	mayTag := p.Method == Auto && p.TagVLAN != 0
-	finer := p.Method == Auto && len(a.stepOf) < p.flowChanges()
-	possible, err := a.solve(ctx, mayTag && !finer)
-	if !possible && err == nil && finer {
-		granularity = Rule
-		if a, err = p.newAttempt(ctx, p.From, p.changes, Rule); err == nil {
-			possible, err = a.solve(ctx, mayTag)
-		}
+	mayTag, possible := p.Method == Auto && p.TagVLAN != 0, false
+	if p.Method == Auto {
+		a, possible, err = p.solveFiner(ctx, a, mayTag)
+	} else {
+		possible, err = a.solve(ctx, false)
 	}
-	switch {
-	case err != nil:
+	tooFine := errors.Is(err, errTooFine)
+	if err != nil && !tooFine {
 		return nil, err
-	case possible:
-		return p.ordered(ctx, a, granularity)
-	case !mayTag:
-		return p.impossible(ctx, a, granularity)
+	} else if possible {
+		return p.ordered(ctx, a)
 	}
-	traffic, err := conflicting(ctx, a, false)
+	var help []string
+	if mayTag {
+		traffic, err := conflicting(ctx, a, false)
+		if err != nil {
+			return nil, err
+		}
+		plan, err := p.twoPhase(ctx, a, traffic)
+		if err != nil || plan.Result == Planned {
+			return plan, err
+		}
+		help = []string{plan.Reason}
+	}
+	refusal, err := p.impossible(ctx, a)
 	if err != nil {
 		return nil, err
 	}
-	plan, err := p.twoPhase(ctx, a, traffic)
-	if err != nil || plan.Result == Planned {
-		return plan, err
+	if refusal.Help = append(refusal.Help, help...); tooFine {
+		refusal.Result, refusal.Reason = Unknown, errTooFine.Error()
 	}
-	refusal, err := p.impossible(ctx, a, granularity)
+	return refusal, nil
+}
+
+var errTooFine = errors.New("the switches have no order, and their flows overlap in too many ways to be ordered one by one")
+
+// solveFiner solves by switch, and else by rule. It returns the attempt that had the last word.
+func (p *planner) solveFiner(ctx context.Context, coarse *attempt, goOn bool) (_ *attempt, possible bool, err error) {
+	finer := len(coarse.stepOf) < p.flowChanges()
+	if possible, err = coarse.solve(ctx, goOn && !finer); possible || err != nil || !finer {
+		return coarse, possible, err
+	}
+	fine, err := p.newAttempt(ctx, coarse.from, Rule)
 	if err == nil {
-		refusal.Help = append(refusal.Help, plan.Reason)
+		possible, err = fine.solve(ctx, goOn)
 	}
-	return refusal, err
+	if errors.Is(err, guard.ErrTooLarge) {
+		return coarse, false, errTooFine
+	}
+	return fine, possible, err
 }
 
 func (p *planner) flowChanges() (n int) {
@@ -108,8 +129,8 @@ func (p *planner) flowChanges() (n int) {
 	return n
 }
 
-func (p *planner) ordered(ctx context.Context, a *attempt, method Method) (*Plan, error) {
-	plan, schedule := &Plan{Method: method}, order.Combine(a.ordered)
+func (p *planner) ordered(ctx context.Context, a *attempt) (*Plan, error) {
+	plan, schedule := &Plan{Method: a.method}, order.Combine(a.ordered)
 	if p.Optimal {
 		var err error
 		if schedule, plan.Optimal, err = a.optimize(ctx); err != nil {

@@ -2,6 +2,7 @@ package synth
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -81,7 +82,7 @@ func (p *planner) twoPhase(ctx context.Context, first *attempt, fresh []guard.Tr
 			}
 		}
 		if pass > 0 && len(traffic) == before {
-			return noTwoPhase("even with tags, the tables cannot change within the switches' capacity"), nil
+			return noTwoPhase("what has no order is a matter of capacity, or of packets that have a VLAN tag of their own"), nil
 		}
 		used, err := p.usedFlows(ctx, first, traffic)
 		if err != nil {
@@ -99,12 +100,13 @@ func (p *planner) twoPhase(ctx context.Context, first *attempt, fresh []guard.Tr
 				return noTwoPhase(fmt.Sprintf("switch %s would hold %d flows, and its capacity is %d", s.Name, len(from[sw].Flows), s.Capacity)), nil
 			}
 		}
-		rest, err := p.newAttempt(ctx, from, p.changes, Rule)
+		rest, err := p.newAttempt(ctx, from, Switch)
 		if err != nil {
 			return nil, err
 		}
-		switch possible, err := rest.solve(ctx, true); {
-		case err != nil:
+		rest, possible, err := p.solveFiner(ctx, rest, true)
+		switch {
+		case err != nil && !errors.Is(err, errTooFine):
 			return nil, err
 		case possible:
 			return p.assemble(ctx, scaffold, rest.rounds(order.Combine(rest.ordered)), traffic)
@@ -146,13 +148,22 @@ func (p *planner) assemble(ctx context.Context, s tags.Scaffold, middle []Round,
 			plan.Rounds = append(plan.Rounds, round)
 		}
 	}
-	add(s.Copies, install, Barrier)
-	add(s.Ingress, install, Wait)
-	if plan.Rounds = append(plan.Rounds, middle...); len(traffic) > 0 {
-		plan.Rounds[len(plan.Rounds)-1].Then = Barrier
+	layers := s.Layers(p.NoBundles)
+	for _, layer := range layers {
+		add(layer, install, Barrier)
 	}
-	add(s.Ingress, remove, Wait)
-	add(s.Copies, remove, Wait)
+	add(s.Ingress, install, Wait)
+	plan.Rounds = append(plan.Rounds, middle...)
+	last := len(plan.Rounds) - 1
+	if add(s.Ingress, remove, Wait); len(plan.Rounds) > last+1 {
+		plan.Rounds[last].Then = Barrier // what comes next reads only the target
+	}
+	for _, layer := range slices.Backward(layers) {
+		add(layer, remove, Barrier)
+	}
+	if last := len(plan.Rounds) - 1; last >= 0 {
+		plan.Rounds[last].Then = Wait
+	}
 	for _, t := range traffic {
 		packets := t.Match.String()
 		if t.Match == (flow.Match{}) {
@@ -164,8 +175,11 @@ func (p *planner) assemble(ctx context.Context, s tags.Scaffold, middle []Round,
 	if err != nil {
 		return nil, err
 	}
-	if !verdict.Safe {
-		return noTwoPhase(verdict.Reason + " (a switch reads one VLAN tag, so packets that have their own on a link cannot be tagged)"), nil
+	switch {
+	case verdict.Safe:
+		return plan, nil
+	case verdict.Finding == nil:
+		return noTwoPhase(verdict.Reason), nil
 	}
-	return plan, nil
+	return noTwoPhase(fmt.Sprintf("tags would break %s (a switch reads only one VLAN tag, and a property can see it)", verdict.Finding)), nil
 }

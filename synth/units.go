@@ -18,7 +18,6 @@ type units struct {
 	first  []guard.Var // by step
 	stepOf []int32     // by variable
 	loose  []bool      // by switch: it has no bundles
-	tagged bool        // the model takes hosts to send no VLAN tag
 }
 
 func (p *Problem) newUnits(from []flow.Table) *units {

@@ -147,7 +147,7 @@ func (g generator) oddity(sw int) []string {
 		return []string{fmt.Sprintf("priority=5,%s,output:%d", pick(g, "ip,vlan_tci=0,actions="+push, "ip,dl_vlan=6,actions="+push, "dl_vlan=5,actions=pop_vlan"), port())}
 	}
 	rewrite := fmt.Sprintf("set_field:10.0.0.%d->nw_dst", g.IntN(4))
-	switch id := 1 + g.IntN(2); g.IntN(6) {
+	switch id := 1 + g.IntN(2); g.IntN(13) / 2 {
 	case 0:
 		return []string{match + ",actions=" + pick(g, "drop", "controller", "flood", "in_port", "output:9")}
 	case 1:
@@ -156,6 +156,11 @@ func (g generator) oddity(sw int) []string {
 	case 2:
 		return []string{fmt.Sprintf("%s,actions=write_metadata:%d,goto_table:1", match, id),
 			fmt.Sprintf("table=1,%s,metadata=%d,actions=output:%d", g.match(), id, port())}
+	case 6:
+		group := func(id int) string {
+			return fmt.Sprintf("group_id=%d,type=select,bucket=actions=output:%d,bucket=actions=output:%d", id, port(), pick(g, port(), g.ports[sw][0]))
+		}
+		return []string{match + ",actions=group:1,group:3,group:1", group(1), group(2), "group_id=3,type=all,bucket=actions=group:2,bucket=actions=group:1,bucket=actions=group:2"}
 	case 3:
 		return []string{fmt.Sprintf("%s,actions=%s,in_port", match, rewrite)}
 	}

@@ -27,6 +27,9 @@ func (c *Choices) Choose(n int) int {
 	return c.made[c.next-1].taken
 }
 
+// Reset starts over.
+func (c *Choices) Reset() { c.made, c.next = c.made[:0], 0 }
+
 // Next starts another run. It reports false, and starts over, when all are done.
 func (c *Choices) Next() bool {
 	c.next = 0

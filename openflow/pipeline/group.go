@@ -3,6 +3,9 @@ package pipeline
 import "github.com/cutover-sdn/cutover/openflow/flow"
 
 func (r *run) group(id uint32) {
+	if p, ok := r.sw.(Pruner); ok && !p.Enter(r.level, r.Outputs) {
+		return
+	}
 	g := r.sw.Group(id)
 	switch {
 	case g == nil || !r.descend(r.depth):
@@ -31,9 +34,9 @@ func (r *run) bucket(b *flow.Bucket) {
 	}
 	h, inSet, unwrapped := r.h, r.inSet, r.unwrapped
 	r.inSet = true
-	r.depth++
+	r.depth, r.level = r.depth+1, r.level+1
 	r.actionSet(b.Actions)
-	r.depth--
+	r.depth, r.level = r.depth-1, r.level-1
 	r.h, r.inSet, r.unwrapped = h, inSet, unwrapped
 }
 

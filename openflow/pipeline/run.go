@@ -24,6 +24,13 @@ type Switch interface {
 	Live(port uint32) bool
 }
 
+// Pruner is a Switch that may leave groups out of a run. A group works on
+// copies of the packet, so leaving one out changes nothing but what it sends.
+type Pruner interface {
+	// Enter is told how many groups the action is inside, and what has been sent so far.
+	Enter(level int, sent []Output) bool
+}
+
 // Output is one copy of the packet, sent to a port as the action wrote it. See Egress.
 type Output struct {
 	Port   uint32
@@ -56,6 +63,7 @@ type run struct {
 
 	table                    uint8
 	depth, resubmits, groups int
+	level                    int      // groups in progress
 	nested                   []lookup // the backward resubmits in progress
 	failed                   bool     // it passed a limit
 

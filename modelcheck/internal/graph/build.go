@@ -17,9 +17,9 @@ import (
 // Real tables make about a class for each distinct match. Tables that multiply
 // each other's classes pass this limit before they fill the memory.
 const (
-	spareClasses   = 200_000
+	spareClasses   = 500_000
 	classesPerFlow = 4
-	cubesPerClass  = 8
+	cubesPerClass  = 4
 )
 
 // Below this many flows, starting goroutines costs more than it saves.
@@ -30,6 +30,7 @@ type Builder struct {
 	Spec
 	Layout   *space.Layout
 	Features Features
+	Untagged bool // hosts are taken to send no VLAN tag
 	Workers  int
 
 	rules    []rules
@@ -73,6 +74,8 @@ func NewBuilder(spec Spec) *Builder {
 	}
 	found := b.survey()
 	b.Layout, b.Features = found.layout(), found.Features
+	// Version tags come with the promise that hosts send none. It is not believed against the tables' own word.
+	b.Untagged = spec.Tag != 0 && !found.otherTags
 	b.indexSelectors()
 	return b
 }
@@ -83,7 +86,7 @@ func (b *Builder) Vars() int { return len(b.stepOf) }
 func (b *Builder) survey() survey {
 	found := make([]survey, b.Workers)
 	_ = parallel.Each(b.Workers, len(b.rules), func(worker, sw int) error {
-		var s survey
+		s := survey{tag: b.Tag}
 		s.addFlows(b.Tables[sw].Flows)
 		s.addGroups(b.Tables[sw].Groups)
 		for _, i := range b.rules[sw].steps {
@@ -94,18 +97,18 @@ func (b *Builder) survey() survey {
 		found[worker].merge(s)
 		return nil
 	})
-	all := found[0]
-	for _, s := range found[1:] {
+	all := survey{tag: b.Tag}
+	for _, s := range found {
 		all.merge(s)
 	}
 	for _, s := range b.Selectors {
-		all.fields.AddMatch(s.Match)
+		all.addMatch(s.Match)
 	}
 	for _, m := range b.Tests {
-		all.fields.AddMatch(m)
+		all.addMatch(m)
 	}
 	for _, t := range b.Only {
-		all.fields.AddMatch(t.Match)
+		all.addMatch(t.Match)
 	}
 	return all
 }
@@ -129,26 +132,34 @@ func (b *Builder) indexSelectors() {
 type job struct {
 	class *space.Class
 	hosts []int
+
+	// Tables with timeouts are followed twice: as they are, and with any of those flows gone.
+	// Were it only the second, the loss of a flow would excuse the update from protecting it.
+	expiring bool
 }
 
-// frames returns the cubes of all that a host can send.
-func (b *Builder) frames() []space.Cube {
-	var sent flow.Match
+// frames returns all that a host can send.
+func (b *Builder) frames(within flow.Match) []*space.Class {
+	sent := within
 	for _, f := range flow.Fields() {
 		if f.Info().Pipeline && b.Layout.Fields.Has(f) {
 			sent = sent.With(flow.Exact(f, 0))
 		}
 	}
 	if !b.Layout.Fields.Has(flow.VLANVID) {
-		return []space.Cube{b.Layout.Append(nil, sent)}
+		return []*space.Class{space.NewClass(b.Layout.Append(nil, sent))}
 	}
 	untagged := sent.With(flow.Exact(flow.VLANVID, 0), flow.Exact(flow.VLANPCP, 0), flow.Exact(flow.VLANService, 0))
-	cubes := []space.Cube{b.Layout.Append(nil, untagged)}
-	if !b.Untagged {
-		present := flow.Bits{Lo: flow.VLANPresent}
-		cubes = append(cubes, b.Layout.Append(nil, sent.With(flow.Term{Field: flow.VLANVID, Value: present, Mask: present})))
+	classes := []*space.Class{space.NewClass(b.Layout.Append(nil, untagged))}
+	if b.Untagged || b.Only != nil {
+		return classes
 	}
-	return cubes
+	present := flow.Bits{Lo: flow.VLANPresent}
+	var except []space.Cube
+	if b.Tag != 0 {
+		except = append(except, b.Layout.Append(nil, flow.NewMatch(tagTerm(b.Tag))))
+	}
+	return append(classes, space.NewClass(b.Layout.Append(nil, sent.With(flow.Term{Field: flow.VLANVID, Value: present, Mask: present})), except...))
 }
 
 func (b *Builder) firstJobs() (jobs []job) {
@@ -156,14 +167,15 @@ func (b *Builder) firstJobs() (jobs []job) {
 	for i := range all {
 		all[i] = i
 	}
-	for _, frames := range b.frames() {
+	for _, t := range b.Only {
+		jobs = append(jobs, job{class: b.frames(t.Match)[0], hosts: []int{t.Host}})
+	}
+	for _, class := range b.frames(flow.Match{}) {
 		if b.Only == nil {
-			jobs = append(jobs, job{space.NewClass(frames), all})
+			jobs = append(jobs, job{class, all, false})
 		}
-		for _, t := range b.Only {
-			if cube := b.Layout.Append(nil, t.Match); frames.Overlaps(cube) {
-				jobs = append(jobs, job{space.NewClass(frames.Overwrite(cube, nil)), []int{t.Host}})
-			}
+		if b.Timeouts && b.Features.Timeouts {
+			jobs = append(jobs, job{class, all, true})
 		}
 	}
 	return mergeJobs(jobs)
@@ -173,10 +185,13 @@ func mergeJobs(jobs []job) []job {
 	merged, byHash := jobs[:0], make(map[uint64]int, len(jobs))
 	for _, j := range jobs {
 		hash := j.class.Hash()
-		if i, ok := byHash[hash]; ok && merged[i].class.Equal(j.class) {
+		if j.expiring {
+			hash++
+		}
+		if i, ok := byHash[hash]; ok && merged[i].class.Equal(j.class) && merged[i].expiring == j.expiring {
 			merged[i].hosts = append(merged[i].hosts, j.hosts...)
 		} else {
-			byHash[hash], merged = len(merged), append(merged, job{j.class, slices.Clip(j.hosts)})
+			byHash[hash], merged = len(merged), append(merged, job{j.class, slices.Clip(j.hosts), j.expiring})
 		}
 	}
 	return merged
@@ -222,13 +237,14 @@ func Each[T any](ctx context.Context, b *Builder, look func(worker int, g *Graph
 // settle builds the graph for those hosts whose packets of the class all behave
 // alike, if there are any, and returns finer classes for the other hosts.
 func (x *explorer) settle(ctx context.Context, j job) (pieces []job, built bool, err error) {
+	x.expiring = j.expiring
 	for hosts := j.hosts; len(hosts) > 0; {
 		if err := x.explore(ctx, j.class, hosts); err != nil {
 			return nil, false, err
 		}
 		cuts := x.cutsBySource()
 		if cuts == nil {
-			return pieces, x.solver.Err == nil, x.solver.Err
+			return pieces, x.solver.Err == nil && j.expiring == x.metExpiring, x.solver.Err
 		}
 		var groups []cutGroup
 		groups, hosts = groupByCuts(hosts, cuts)
@@ -237,8 +253,9 @@ func (x *explorer) settle(ctx context.Context, j job) (pieces []job, built bool,
 			if err != nil {
 				return nil, false, err
 			}
+			pieces = slices.Grow(pieces, len(classes))
 			for _, c := range classes {
-				pieces = append(pieces, job{c, group.hosts})
+				pieces = append(pieces, job{c, group.hosts, j.expiring})
 			}
 		}
 	}
@@ -278,7 +295,8 @@ func (x *explorer) divide(class *space.Class, cuts []space.Cube) ([]*space.Class
 	}
 	if classes == nil || int(x.classes.Add(int64(len(classes)))) > x.maxClasses || int(x.cubes.Add(int64(size))) > maxCubes {
 		return nil, fmt.Errorf("the flows and properties sort packets into more than %d traffic classes (the limit is %d, plus %d for each flow); "+
-			"tables that match on different fields multiply each other, so match on fewer fields or combine flows with masks", x.maxClasses, spareClasses, classesPerFlow)
+			"tables that match on different fields multiply each other, so match on fewer fields or combine flows with masks%w",
+			x.maxClasses, spareClasses, classesPerFlow, guard.ErrTooLarge)
 	}
 	return classes, nil
 }

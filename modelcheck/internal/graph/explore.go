@@ -3,7 +3,6 @@ package graph
 import (
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
@@ -11,10 +10,10 @@ import (
 	"github.com/cutover-sdn/cutover/openflow/pipeline"
 )
 
-// Real pipelines stay a thousand times below both. They bound time and memory.
+// These bound the memory of one class. Real networks stay a hundred times below.
 const (
-	maxRuns   = 1 << 18 // ways for one class through one switch
-	maxStates = 1 << 22 // of one class
+	maxStates = 1 << 22
+	maxEdges  = 1 << 25
 )
 
 // explorer builds the graph of one class at a time, reusing its buffers.
@@ -27,6 +26,11 @@ type explorer struct {
 	headerIDs map[pipeline.Header]int32
 
 	splits []split // nodes that tell the class's packets apart
+
+	// The run in progress.
+	at             Node
+	pruning        pruning
+	entered, focus int // groups met, and the depth to which one has been chosen
 
 	visit   int32
 	cache   []cachedRuns // by switch
@@ -44,17 +48,6 @@ type split struct {
 	cuts []space.Cube
 }
 
-// run is one way through a switch, as ranges of explorer.lits and explorer.outputs.
-type run struct {
-	litLo, litHi, outLo, outHi int32
-	end                        Site // where the packet ends if nothing is sent
-}
-
-type output struct {
-	port           uint32
-	tunnel, header int32 // the header on a tunnel, and elsewhere
-}
-
 // cachedRuns serves the other ports of a switch that does not read in_port.
 type cachedRuns struct {
 	visit, header, lo, hi int32
@@ -69,6 +62,7 @@ func newExplorer(b *Builder) *explorer {
 }
 
 func (x *explorer) reset(class *space.Class) {
+	x.metExpiring = false
 	g := &x.g
 	for _, n := range g.Nodes {
 		if x.plain[n.Site] = 0; n.Header != 0 {
@@ -94,14 +88,14 @@ func (x *explorer) explore(ctx context.Context, class *space.Class, hosts []int)
 		g.Sources = append(g.Sources, Source{Host: h, Node: x.node(x.Wiring.Entry(h), 0)})
 	}
 	for n := int32(0); int(n) < len(g.Nodes); n++ {
-		if n%1024 == 0 && ctx.Err() != nil {
+		if n%16 == 0 && ctx.Err() != nil {
 			return ctx.Err()
 		}
-		if len(g.Nodes) > maxStates {
-			return fmt.Errorf("rewrites take one kind of packet through more than %d states; look for flows that count in a header field", maxStates)
+		if len(g.Nodes) > maxStates || len(g.Edges) > maxEdges {
+			return fmt.Errorf("rewrites take one kind of packet through too many states; look for flows that count in a header field%w", guard.ErrTooLarge)
 		}
 		if x.Wiring.IsPort(g.Nodes[n].Site) {
-			if err := x.expand(n); err != nil {
+			if err := x.expand(ctx, n); err != nil {
 				return err
 			}
 		}
@@ -127,21 +121,24 @@ func (x *explorer) node(site Site, header int32) int32 {
 	return id - 1
 }
 
-func (x *explorer) expand(n int32) error {
+func (x *explorer) expand(ctx context.Context, n int32) error {
 	at := x.g.Nodes[n]
-	in := x.Wiring.Port(at.Site)
-	c := &x.cache[in.Switch]
-	if c.visit != x.visit || c.header != at.Header || x.rules[in.Switch].readsInPort {
-		lo := len(x.runs)
-		if err := x.process(in.Switch, in.Number, x.g.Headers[at.Header]); err != nil {
+	c := &x.cache[x.Wiring.Port(at.Site).Switch]
+	if c.visit != x.visit || c.header != at.Header {
+		runs, outputs, lits := len(x.runs), len(x.outputs), len(x.lits)
+		shared, err := x.process(ctx, at)
+		if err != nil {
 			return err
 		}
-		*c = cachedRuns{x.visit, at.Header, int32(lo), int32(len(x.runs)), x.cuts}
+		if *c = (cachedRuns{x.visit, at.Header, int32(runs), int32(len(x.runs)), x.cuts}); !shared {
+			defer func() { c.visit, x.runs, x.outputs, x.lits = 0, x.runs[:runs], x.outputs[:outputs], x.lits[:lits] }()
+		}
 	}
 	if c.cuts != nil {
 		x.splits = append(x.splits, split{n, c.cuts})
 		return nil
 	}
+	x.cuts = nil
 	for _, r := range x.runs[c.lo:c.hi] {
 		lits, sent := x.lits[r.litLo:r.litHi], false
 		for _, out := range x.outputs[r.outLo:r.outHi] {
@@ -150,92 +147,29 @@ func (x *explorer) expand(n int32) error {
 				if sent = true; tunnel {
 					header = out.tunnel
 				}
+				if header != 0 && x.Wiring.IsPort(to) && x.showsInnerTag(header) {
+					to = NotCovered
+				}
 				x.edges.add(x.node(to, header), lits)
 			})
 		}
-		if !sent {
+		if !sent && !r.partial {
 			x.edges.add(x.node(r.end, at.Header), lits)
 		}
 	}
-	x.edges.flush(&x.g.Graph)
-	return nil
-}
-
-// process appends every way through a switch to x.runs, or sets x.cuts.
-func (x *explorer) process(sw int, inPort uint32, h pipeline.Header) error {
-	x.sw, x.holds, x.cuts = sw, x.load(sw), nil
-	if x.Met != nil {
-		x.Met(sw, nil)
-	}
-	for count, more := 0, true; more; count, more = count+1, x.Next() {
-		x.assumed = x.assumed[:0]
-		result := pipeline.Process(&x.oracle, inPort, h, x.copies[:0])
-		if x.copies = result.Outputs; x.cuts != nil || count > maxRuns {
-			if x.Choices = (pipeline.Choices{}); x.cuts != nil {
-				return nil
-			}
-			return fmt.Errorf("switch %s: one packet can go through it in more than %d ways; remove ties in priority, or change fewer tables at once",
-				x.Network.Switches[sw].Name, maxRuns)
-		}
-		r := run{litLo: int32(len(x.lits)), outLo: int32(len(x.outputs)), end: Dropped}
-		slices.Sort(x.assumed)
-		x.lits = append(x.lits, x.assumed...)
-		switch {
-		case result.Unmodelled:
-			r.end = NotCovered
-		case result.Overflow:
-			r.end = Overflow
-		default:
-			for i := range result.Outputs {
-				x.addOutput(&result.Outputs[i])
-			}
-		}
-		r.litHi, r.outHi = int32(len(x.lits)), int32(len(x.outputs))
-		x.runs = append(x.runs, r)
+	if x.edges.flush(&x.g.Graph); x.cuts != nil {
+		x.splits = append(x.splits, split{n, x.cuts})
 	}
 	return nil
 }
 
-func (x *explorer) addOutput(o *pipeline.Output) {
-	out := output{port: o.Port, tunnel: x.header(&o.Header)}
-	if out.header = out.tunnel; x.Layout.Fields.Has(flow.TunnelID) {
-		plain := OffTunnel(o.Header)
-		out.header = x.header(&plain)
-	}
-	x.outputs = append(x.outputs, out)
-}
+var innerTags = [...]flow.Match{flow.NewMatch(flow.Exact(flow.EthType, 0x8100)), flow.NewMatch(flow.Exact(flow.EthType, 0x88a8))}
 
-// header interns a header, less the bits that were written with what the class has anyway.
-func (x *explorer) header(raw *pipeline.Header) int32 {
-	if raw.Fields == (flow.Match{}) && raw.Tags.Len+raw.Labels.Len == 0 {
-		return 0
-	}
-	h := *raw
-	h.Fields = x.differing(h.Fields)
-	for _, s := range [...]*pipeline.Stack{&h.Tags, &h.Labels} {
-		for i := range s.Len {
-			s.At[i] = x.differing(s.At[i])
-		}
-	}
-	id, ok := x.headerIDs[h]
-	if !ok && h != (pipeline.Header{}) {
-		id = int32(len(x.g.Headers))
-		x.g.Headers, x.headerIDs[h] = append(x.g.Headers, h), id
-	}
-	return id
-}
-
-func (x *explorer) differing(m flow.Match) flow.Match {
-	var buf [16]flow.Term
-	terms, changed := buf[:0], false
-	for t := range m.Terms() {
-		sent := x.Layout.Get(x.class.Cube, t.Field)
-		same := sent.Mask.And(t.Mask).AndNot(sent.Value.Xor(t.Value))
-		t.Mask, changed = t.Mask.AndNot(same), changed || !same.IsZero()
-		terms = append(terms, t)
-	}
-	if !changed {
-		return m
-	}
-	return flow.NewMatch(terms...)
+// showsInnerTag reports whether a host sent two VLAN tags and the first is
+// gone. The next switch would read the second, of which the class says nothing.
+func (x *explorer) showsInnerTag(header int32) bool {
+	h := &x.g.Headers[header]
+	now := h.Fields.Get(flow.VLANVID)
+	return now.Mask.AndNot(now.Value).Lo&flow.VLANPresent != 0 && h.Tags.Len == 0 &&
+		(x.Test(h.Fields, innerTags[0]) || x.Test(h.Fields, innerTags[1]))
 }

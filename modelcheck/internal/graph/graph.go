@@ -32,7 +32,8 @@ type Spec struct {
 	Selectors []Selector
 	Tests     []flow.Match
 
-	Only []guard.Traffic // if not nil, no other packet is sent
+	Timeouts bool            // also follow packets past flows that have expired
+	Only     []guard.Traffic // if not nil, no other packet is sent, and these have no VLAN tag
 
 	// Met, if not nil, is told of each switch that a packet reaches, with nil,
 	// and of each flow that a packet matches. Calls may be concurrent.

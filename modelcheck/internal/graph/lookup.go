@@ -25,6 +25,10 @@ type oracle struct {
 	assumed []guard.Lit
 	cuts    []space.Cube
 
+	expiring    bool // flows with a timeout may be gone
+	metExpiring bool // the class has met one
+	sawDeadLink bool // a group has asked after a port whose link is down
+
 	written, want, rest space.Cube
 	tied                []*flow.Flow
 
@@ -94,15 +98,16 @@ func (o *oracle) Lookup(id uint8, inPort uint32, fields flow.Match) *flow.Flow {
 		if len(o.tied) > 0 && f.item.Priority < o.tied[0].Priority {
 			break
 		}
-		switch o.relate(t.index.Cube(i), o.written) {
-		case partly:
+		if o.irrelevant(f) {
+			continue
+		}
+		switch r := o.relate(t.index.Cube(i), o.written); {
+		case r == outside || !o.present(f.since, f.until):
+		case r == partly:
 			o.cutAll(t, o.found[k:])
 			return nil
-		case inside:
-			// A flow with a timeout may be gone at any moment.
-			if o.present(f.since, f.until) && (!f.item.Expires() || o.Choose(2) == 0) {
-				o.tied = append(o.tied, f.item)
-			}
+		case !o.expired(f.item):
+			o.tied = append(o.tied, f.item)
 		}
 	}
 	if len(o.tied) == 0 {
@@ -115,16 +120,33 @@ func (o *oracle) Lookup(id uint8, inPort uint32, fields flow.Match) *flow.Flow {
 	return f
 }
 
-// cutAll splits by a whole table at once, down to a flow that hides the rest for good.
+// irrelevant reports whether it makes no difference to this run if a flow matches:
+// it is not there, or it ties with one that does the same.
+func (o *oracle) irrelevant(f version[flow.Flow]) bool {
+	return o.settled(f.since, false) || o.settled(f.until, true) ||
+		slices.ContainsFunc(o.tied, func(t *flow.Flow) bool { return t.Do.Equal(f.item.Do) && !f.item.IsForeign() })
+}
+
+func (o *oracle) expired(f *flow.Flow) bool {
+	if !o.expiring || !f.Expires() {
+		return false
+	}
+	o.metExpiring = true
+	return o.Choose(2) == 1
+}
+
+// cutAll splits by a whole table at once, down to a flow that hides the rest.
 func (o *oracle) cutAll(t *table, candidates []int32) {
 	for _, i := range candidates {
 		switch f := t.flows[i]; {
-		case !o.meets(t.index.Cube(i), o.written):
+		case len(o.tied) > 0 && f.item.Priority < o.tied[0].Priority:
+			return
+		case o.irrelevant(f) || !o.meets(t.index.Cube(i), o.written):
 		case !o.class.Cube.Within(o.rest):
 			if n := len(o.cuts); n == 0 || !slices.Equal(o.cuts[n-1], o.rest) {
 				o.cut()
 			}
-		case f.since == never && f.until == never:
+		case (f.since == never || o.settled(f.since, true)) && (f.until == never || o.settled(f.until, false)):
 			return
 		}
 	}
@@ -142,20 +164,30 @@ func (o *oracle) Group(id uint32) *flow.Group {
 }
 
 func (o *oracle) Live(port uint32) bool {
-	return o.Wiring.Live(topology.Port{Switch: o.sw, Number: port})
+	p := topology.Port{Switch: o.sw, Number: port}
+	live := o.Wiring.Live(p)
+	if _, plugged := o.Wiring.PortSite(p); plugged && !live {
+		o.sawDeadLink = true
+	}
+	return live
 }
 
 func (o *oracle) present(since, until guard.Var) bool {
 	return (since == never || o.isNew(since)) && (until == never || !o.isNew(until))
 }
 
-func (o *oracle) isNew(v guard.Var) bool {
-	for _, l := range o.assumed {
+// settled reports whether the run's literals give a variable some value.
+func (o *oracle) settled(v guard.Var, isNew bool) bool {
+	return v != never && slices.ContainsFunc(o.assumed, func(l guard.Lit) bool {
 		// The steps of one switch are in order, so one literal can settle another.
 		earlier, later := o.stepOf[v] < o.stepOf[l.Var()], o.stepOf[v] > o.stepOf[l.Var()]
-		if l.Var() == v || l.IsNew() && earlier || !l.IsNew() && later {
-			return l.IsNew()
-		}
+		return l.IsNew() == isNew && (l.Var() == v || isNew && earlier || !isNew && later)
+	})
+}
+
+func (o *oracle) isNew(v guard.Var) bool {
+	if isNew := o.settled(v, true); isNew || o.settled(v, false) {
+		return isNew
 	}
 	isNew := o.Choose(2) == 1
 	o.assumed = append(o.assumed, guard.Is(v, isNew))

@@ -12,13 +12,26 @@ type Features struct{ Normal, TTL, Timeouts, Failover bool }
 type survey struct {
 	Features
 	fields space.FieldSet
+
+	tag       uint16 // the version tag
+	otherTags bool   // something matches on another VLAN
 }
+
+func (s *survey) addMatch(m flow.Match) {
+	for t := range m.Terms() {
+		if s.fields.Add(t.Field); t.Field == flow.VLANVID && !t.Value.IsZero() && t != tagTerm(s.tag) {
+			s.otherTags = true
+		}
+	}
+}
+
+func tagTerm(vlan uint16) flow.Term { return flow.Exact(flow.VLANVID, flow.VLANPresent|uint64(vlan)) }
 
 func (s *survey) addFlows(flows []flow.Flow) {
 	var last *flow.Instructions
 	for i := range flows {
 		f := &flows[i]
-		s.fields.AddMatch(f.Match)
+		s.addMatch(f.Match)
 		s.Timeouts = s.Timeouts || f.Expires()
 		if f.Do != last && f.Do != nil {
 			last = f.Do
@@ -46,7 +59,9 @@ func (s *survey) addActions(actions []flow.Action) {
 		case flow.Output:
 			s.Normal = s.Normal || a.Port == flow.PortNormal
 		case flow.SetField:
-			s.fields.Add(a.Set.Field)
+			if s.fields.Add(a.Set.Field); a.Set.Field >= flow.NDTarget && a.Set.Field <= flow.NDTLL {
+				s.fields.Add(flow.ICMPv6Code)
+			}
 			for _, need := range a.Set.Field.Info().Needs {
 				s.fields.AddMatch(need)
 			}
@@ -61,7 +76,7 @@ func (s *survey) addActions(actions []flow.Action) {
 }
 
 func (s *survey) merge(o survey) {
-	s.fields |= o.fields
+	s.fields, s.otherTags = s.fields|o.fields, s.otherTags || o.otherTags
 	s.Features = Features{s.Normal || o.Normal, s.TTL || o.TTL, s.Timeouts || o.Timeouts, s.Failover || o.Failover}
 }
 

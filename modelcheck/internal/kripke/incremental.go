@@ -14,15 +14,15 @@ import (
 // every edge, which is topological for each mixture. Inside one component,
 // which is rarely more than one state, all of a changed state's ancestors are relabelled.
 type incremental struct {
-	labelling
+	batch
 	readers, preds guard.Lists
 	components     *guard.Components
 	sourceAt       []int32 // by state: a source that starts there, plus one
 
-	started bool
-	dirty   queue   // states whose edges or successors' labels have changed
-	queued  []bool  // by state
-	undo    []entry // the labels that the last relabelling replaced
+	asked  int     // questions so far
+	dirty  queue   // states whose edges or successors' labels have changed
+	queued []bool  // by state
+	undo   []entry // the labels that the last relabelling replaced
 }
 
 type entry struct {
@@ -31,19 +31,22 @@ type entry struct {
 }
 
 // NewIncremental returns the paper's incremental checker.
-func NewIncremental(k *Structure) guard.Checker {
-	c := &incremental{
-		labelling: newLabelling(k), readers: k.Readers(k.Vars), preds: k.Predecessors(), components: k.Components(nil),
-		sourceAt: make([]int32, k.Len()), queued: make([]bool, k.Len()),
-	}
-	for i, n := range slices.Backward(k.Sources) {
+func NewIncremental(k *Structure) guard.Checker { return &incremental{batch: batch{newLabelling(k)}} }
+
+// start labels every state, and prepares to keep the labels right.
+func (c *incremental) start() {
+	c.readers, c.preds, c.components = c.Readers(c.Vars), c.Predecessors(), c.Components(nil)
+	c.sourceAt, c.queued, c.stale = make([]int32, c.Len()), make([]bool, c.Len()), slices.Repeat([]bool{true}, c.Len())
+	for i, n := range slices.Backward(c.Sources) {
 		c.sourceAt[n] = int32(i + 1)
 	}
-	return c
+	for n := range int32(c.Len()) {
+		c.label(n)
+	}
 }
 
 func (c *incremental) Set(vars []guard.Var, to guard.Phase) {
-	if c.setPhase(vars, to); !c.started {
+	if c.setPhase(vars, to); c.asked < 2 {
 		return
 	}
 	for _, v := range vars {
@@ -53,12 +56,12 @@ func (c *incremental) Set(vars []guard.Var, to guard.Phase) {
 	}
 }
 
-func (c *incremental) Try(_ context.Context, vars []guard.Var) (*guard.Counterexample, error) {
-	if !c.started {
-		c.started, c.stale = true, slices.Repeat([]bool{true}, c.Len())
-		for n := range int32(c.Len()) {
-			c.label(n)
-		}
+func (c *incremental) Try(ctx context.Context, vars []guard.Var) (*guard.Counterexample, error) {
+	// The first answer has no earlier labels to reuse, and is often the last.
+	if c.asked++; c.asked == 1 {
+		return c.batch.Try(ctx, vars)
+	} else if c.asked == 2 {
+		c.start()
 	}
 	c.relabel()
 	c.Set(vars, guard.Changing)
@@ -80,8 +83,6 @@ func (c *incremental) Try(_ context.Context, vars []guard.Var) (*guard.Counterex
 	}
 	return found, nil
 }
-
-func (c *incremental) Close() {}
 
 func (c *incremental) touch(n int32) {
 	if !c.queued[n] {

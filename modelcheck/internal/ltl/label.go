@@ -3,6 +3,7 @@ package ltl
 import (
 	"encoding/binary"
 	"slices"
+	"strings"
 )
 
 // Valuation says which subformulas hold of one trace: the paper's maximally
@@ -118,7 +119,8 @@ func (l *Labeller) Step(letter Letter, next Valuation) Valuation {
 }
 
 func (l *Labeller) intern(members []Valuation) Label {
-	slices.Sort(members)
+	// By content: the numbers depend on what the labeller has met before, and counterexamples must not.
+	slices.SortFunc(members, func(a, b Valuation) int { return strings.Compare(l.valuations[a], l.valuations[b]) })
 	members = slices.Compact(members)
 	key := make([]byte, 0, 64)
 	for _, v := range members {

@@ -4,24 +4,22 @@ import (
 	"errors"
 	"math/bits"
 	"slices"
-	"sync"
+	"sync/atomic"
 )
 
 // Class is the headers of a cube that are in none of some other cubes. It is never empty.
 type Class struct {
 	Cube   Cube
-	except []Cube // each overlaps Cube
-
-	once  sync.Once
-	index *Index
+	except []Cube                // each overlaps Cube
+	index  atomic.Pointer[Index] // of except, once it is needed
 }
 
 // ErrTooHard says that deciding one question of emptiness took too long. The
 // question is NP-complete, but tables written for a network come nowhere near.
 var ErrTooHard = errors.New("the matches overlap in too many ways to sort packets into classes; give overlapping flows fewer free bits")
 
-// NewClass returns the class of all the headers in a cube.
-func NewClass(c Cube) *Class { return &Class{Cube: c} }
+// NewClass returns the headers of a cube less those of others, which must overlap it and leave some.
+func NewClass(c Cube, except ...Cube) *Class { return &Class{Cube: c, except: except} }
 
 // Hash is equal for classes that are Equal.
 func (c *Class) Hash() uint64 { return mix(c.Cube.hash()) + Hash(c.except) }
@@ -47,8 +45,10 @@ func (c *Class) exceptions(within Cube, dst []Cube) []Cube {
 	if len(c.except) <= 4*leafSize {
 		return appendOverlapping(dst, c.except, within)
 	}
-	c.once.Do(func() { c.index = NewIndex(c.except) })
-	found := c.index.Overlapping(within, make([]int32, 0, 16))
+	if c.index.Load() == nil {
+		c.index.Store(NewIndex(c.except))
+	}
+	found := c.index.Load().Overlapping(within, make([]int32, 0, 16))
 	slices.Sort(found)
 	for _, i := range found {
 		dst = append(dst, c.except[i])

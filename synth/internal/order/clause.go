@@ -77,9 +77,34 @@ func (s *solver) lit(p precedence) sat.Lit {
 	return s.lits[p]
 }
 
+// deadlocked reports whether there are variables that each must wait for
+// another of them. SAT would have to refute every cycle through them, one by one.
+func (s *solver) deadlocked() bool {
+	waits := slices.DeleteFunc(slices.Clone(s.clauses), func(lits []sat.Lit) bool {
+		return len(lits) == 0 || slices.ContainsFunc(lits, func(l sat.Lit) bool {
+			return s.precedences[l-1].orWith || s.precedences[l-1].then != s.precedences[lits[0]-1].then
+		})
+	})
+	for known := -1; known != len(waits); {
+		waiting := make(map[guard.Var]bool, len(waits))
+		for _, lits := range waits {
+			waiting[s.precedences[lits[0]-1].then] = true
+		}
+		known = len(waits)
+		waits = slices.DeleteFunc(waits, func(lits []sat.Lit) bool {
+			return slices.ContainsFunc(lits, func(l sat.Lit) bool { return !waiting[s.precedences[l-1].first] })
+		})
+	}
+	return len(waits) > 0
+}
+
 func (s *solver) solve(ctx context.Context) (bool, error) {
-	for {
-		s.calls++
+	// Most questions are settled sooner than this.
+	const patience = 4
+	for start := s.calls; ; {
+		if s.calls++; s.calls-start == patience && s.deadlocked() {
+			return false, nil
+		}
 		if ok, err := s.formula.Solve(ctx); !ok {
 			return false, err
 		}

@@ -24,6 +24,31 @@ type Scaffold struct {
 	Ingress []flow.Table // by switch: the flows that send hosts' packets to it
 }
 
+// Layers splits the copies into rounds. A switch without bundles must have
+// each group a round before anything that uses it.
+func (s Scaffold) Layers(noBundles []int) [][]flow.Table {
+	top := slices.Clone(s.Copies)
+	var layers [][]flow.Table
+	for _, sw := range noBundles {
+		for depth, left := 0, top[sw].Groups; len(left) > 0; depth++ {
+			if depth == len(layers) {
+				layers = append(layers, make([]flow.Table, len(top)))
+			}
+			waiting := flow.Table{Groups: left}
+			left = nil
+			for _, g := range waiting.Groups {
+				if depth < len(top[sw].Groups) && slices.ContainsFunc(g.Groups(), func(id uint32) bool { return waiting.Group(id) != nil }) {
+					left = append(left, g)
+				} else {
+					layers[depth][sw].Groups = append(layers[depth][sw].Groups, g)
+				}
+			}
+		}
+		top[sw].Groups = nil
+	}
+	return append(layers, top)
+}
+
 // Request says what to build a scaffold for.
 type Request struct {
 	Network  *topology.Network
@@ -58,7 +83,7 @@ func Build(r Request) (Scaffold, error) {
 	}
 	for _, t := range r.Traffic {
 		at := r.Network.Hosts[t.Host].At
-		copiers[at.Switch].entering = append(copiers[at.Switch].entering, t.Match.With(flow.Exact(flow.InPort, uint64(at.Number))))
+		copiers[at.Switch].entering = append(copiers[at.Switch].entering, t.Match.With(flow.Exact(flow.InPort, uint64(at.Number)), flow.Exact(flow.VLANVID, 0)))
 	}
 	s := Scaffold{make([]flow.Table, len(r.To)), make([]flow.Table, len(r.To))}
 	for sw, used := range r.Used {
