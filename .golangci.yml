@@ -8,7 +8,6 @@ linters:
     - durationcheck
     - errorlint
     - godox
-    - intrange
     - misspell
     - nolintlint
     - revive

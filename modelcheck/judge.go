@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/modelcheck/internal/graph"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 )
 
 // verdict is a list of findings in a Model.
@@ -43,19 +44,8 @@ type judgement struct {
 	states, hops int
 	counts       map[charge]int
 	examples     map[charge]Path
-	class        *class // nil if the update asks nothing of it
-}
-
-// class is a graph, and those of its sources that an update could harm.
-type class struct {
-	*graph.Graph
-	senders []sender
-}
-
-type sender struct {
-	host  int
-	node  int32
-	bound []int32 // the properties that hold before and after
+	class        *class // nil if the update asks nothing of it; may be a twin's
+	packets      *space.Class
 }
 
 // judge evaluates classes before and after an update, for one goroutine.
@@ -63,11 +53,12 @@ type judge struct {
 	*Model
 	before, after side
 	shown         map[charge]bool // only the first example of each is ever used
+	kept          twins
 	judgement
 }
 
 func newJudge(m *Model, l *logic) *judge {
-	return &judge{Model: m, before: side{logic: l}, after: side{logic: l, isNew: true}, shown: map[charge]bool{}}
+	return &judge{Model: m, before: side{logic: l}, after: side{logic: l, isNew: true}, shown: map[charge]bool{}, kept: twins{}}
 }
 
 func (j *judge) look(g *graph.Graph) judgement {
@@ -85,8 +76,12 @@ func (j *judge) look(g *graph.Graph) judgement {
 		}
 	}
 	if senders != nil {
-		j.class = &class{g.Clone(), senders}
-		j.findAbsent(j.class)
+		c := j.promises.newClass(g, senders)
+		j.findAbsent(c)
+		if j.packets, j.class = g.Class, j.kept.find(c); j.class == nil {
+			c.Graph, j.class = g.Clone(), c
+			j.kept.add(c)
+		}
 	}
 	return j.judgement
 }

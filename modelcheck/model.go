@@ -49,15 +49,21 @@ func NewModel(ctx context.Context, u guard.Update, properties []Property, preser
 	default:
 		return nil, fmt.Errorf("preserve is %q; use outcomes, paths or none", preserve)
 	}
-	judges, found := make([]*judge, len(m.logics)), docket{}
+	judges, found, kept := make([]*judge, len(m.logics)), docket{}, twins{}
 	for i := range judges {
 		judges[i] = newJudge(m, m.logics[i])
 	}
 	err = graph.Each(ctx, m.builder, func(worker int, g *graph.Graph) judgement { return judges[worker].look(g) }, func(j judgement) {
 		m.Classes, m.States, m.Hops = m.Classes+1, m.States+j.states, max(m.Hops, j.hops)
-		if found.add(m.promises, j); j.class != nil {
-			m.classes = append(m.classes, j.class)
+		if found.add(m.promises, j); j.class == nil {
+			return
 		}
+		c := kept.find(j.class)
+		if c == nil {
+			c, m.classes = j.class, append(m.classes, j.class)
+			kept.add(c)
+		}
+		c.packets = append(c.packets, j.packets)
 	})
 	if err != nil {
 		return nil, err

@@ -74,15 +74,16 @@ func (m *Model) Parts(joined [][]guard.Var) []*Part {
 	return parts
 }
 
-// Traffic returns a match for the packets of one source. It may take in others.
-// It reports false if they have a VLAN tag, or if the source stands for no packet.
-func (p *Part) Traffic(source int) (guard.Traffic, bool) {
+// Traffic returns matches for the packets of one source that have no VLAN tag. They may take in others.
+func (p *Part) Traffic(source int) (traffic []guard.Traffic) {
 	s := p.senders[source]
-	if s.host < 0 || !p.model.builder.Layout.Get(s.Class.Cube, flow.VLANVID).Value.IsZero() {
-		return guard.Traffic{}, false
+	for _, packets := range s.packets {
+		if p.model.builder.Layout.Get(packets.Cube, flow.VLANVID).Value.IsZero() {
+			match := p.model.sendable(packets.Cube, false).Filter(func(f flow.Field) bool { return f != flow.VLANVID })
+			traffic = append(traffic, guard.Traffic{Host: s.host, Match: match})
+		}
 	}
-	match := p.model.sendable(s.Class.Cube, false).Filter(func(f flow.Field) bool { return f != flow.VLANVID })
-	return guard.Traffic{Host: s.host, Match: match}, true
+	return traffic
 }
 
 // Describe says which promise a counterexample breaks. It returns nil for a

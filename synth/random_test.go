@@ -123,6 +123,11 @@ func TestVerifierAgreesWithBruteForce(t *testing.T) {
 				rounds[r.IntN(len(rounds))] |= 1 << i
 			}
 			want, plan := sound && b.safePlan(rounds, waits), b.plan(rounds, waits)
+			for _, round := range plan.Rounds {
+				for _, u := range round.Updates {
+					slices.Reverse(u.Add) // as a person might write it
+				}
+			}
 			verdict, err := synth.Verify(t.Context(), p, plan)
 			if err != nil || verdict.Safe != want {
 				t.Fatalf("seed %d: %+v, %v; want safe: %t\n%v\n%s", seed, verdict, err, want, plan.Rounds, c)

@@ -70,7 +70,8 @@ func (p *planner) plan(ctx context.Context) (*Plan, error) {
 	case TwoPhase:
 		return p.twoPhase(ctx, a, everyPart(a))
 	}
-	mayTag, possible := p.Method == Auto && p.TagVLAN != 0, false
+	var possible bool
+	mayTag := p.Method == Auto && p.TagVLAN != 0
 	if p.Method == Auto {
 		a, possible, err = p.solveFiner(ctx, a, mayTag)
 	} else {

@@ -18,9 +18,7 @@ const maxSparingPasses = 8
 
 func trafficOf(a *attempt, part int) (traffic []guard.Traffic) {
 	for source := range a.parts[part].Sources() {
-		if t, ok := a.parts[part].Traffic(source); ok {
-			traffic = append(traffic, t)
-		}
+		traffic = append(traffic, a.parts[part].Traffic(source)...)
 	}
 	return traffic
 }
@@ -49,11 +47,8 @@ func conflicting(ctx context.Context, a *attempt, wholeParts bool) (traffic []gu
 			return nil, err
 		}
 		for _, c := range core {
-			if c.Trace == nil {
-				continue
-			}
-			if t, ok := a.parts[i].Traffic(c.Trace.Source); ok {
-				traffic = append(traffic, t)
+			if c.Trace != nil {
+				traffic = append(traffic, a.parts[i].Traffic(c.Trace.Source)...)
 			}
 		}
 	}

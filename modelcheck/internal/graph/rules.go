@@ -19,35 +19,46 @@ type version[T any] struct {
 	since, until guard.Var
 }
 
-// edit adds or deletes an item.
-type edit[T any] struct {
-	item   *T
-	by     guard.Var
-	delete bool
+// history is all the versions of a switch's flows, or of its groups, in order.
+type history[T any] struct {
+	all, spare []version[T]
+	compare    func(a, b *T) int
 }
 
-// versions merges sorted items with edits, which are in the order that they happen.
-func versions[T any](items []T, edits []edit[T], compare func(a, b *T) int) []version[T] {
-	byItem := func(a, b edit[T]) int { return compare(a.item, b.item) }
-	if !slices.IsSortedFunc(edits, byItem) {
-		slices.SortStableFunc(edits, byItem)
-	}
-	all := make([]version[T], 0, len(items)+len(edits))
-	for _, e := range edits {
-		for len(items) > 0 && compare(&items[0], e.item) <= 0 {
-			all, items = append(all, version[T]{&items[0], never, never}), items[1:]
-		}
-		if n := len(all) - 1; n >= 0 && all[n].until == never && compare(all[n].item, e.item) == 0 {
-			all[n].until = e.by
-		}
-		if !e.delete {
-			all = append(all, version[T]{e.item, e.by, never})
-		}
-	}
+func newHistory[T any](items []T, edits int, compare func(a, b *T) int) *history[T] {
+	h := &history[T]{all: make([]version[T], len(items), len(items)+edits), compare: compare}
 	for i := range items {
-		all = append(all, version[T]{&items[i], never, never})
+		h.all[i] = version[T]{&items[i], never, never}
 	}
-	return all
+	return h
+}
+
+// edit adds or deletes items by variable v, or by v and those after it. It returns the next variable.
+func (h *history[T]) edit(items []T, deletes bool, v guard.Var, each bool) guard.Var {
+	if len(items) == 0 {
+		return v
+	}
+	old, merged := h.all, slices.Grow(h.spare[:0], cap(h.all))
+	for i := range items {
+		if i > 0 && h.compare(&items[i-1], &items[i]) > 0 {
+			// Only a plan written by hand is out of order. Merging starts again.
+			old, merged = append(merged, old...), nil
+		}
+		for len(old) > 0 && h.compare(old[0].item, &items[i]) <= 0 {
+			merged, old = append(merged, old[0]), old[1:]
+		}
+		if n := len(merged) - 1; n >= 0 && merged[n].until == never && h.compare(merged[n].item, &items[i]) == 0 {
+			merged[n].until = v
+		}
+		if !deletes {
+			merged = append(merged, version[T]{&items[i], v, never})
+		}
+		if each {
+			v++
+		}
+	}
+	h.all, h.spare = append(merged, old...), h.all
+	return v
 }
 
 // rules is everything that one switch holds at any time.
@@ -70,9 +81,8 @@ type table struct {
 func (b *Builder) load(sw int) *rules {
 	r := &b.rules[sw]
 	r.once.Do(func() {
-		flowEdits, groupEdits := b.edits(r.steps)
-		r.groups = versions(b.Tables[sw].Groups, groupEdits, func(a, b *flow.Group) int { return cmp.Compare(a.ID, b.ID) })
-		flows := versions(b.Tables[sw].Flows, flowEdits, func(a, b *flow.Flow) int { return a.Key().Compare(b.Key()) })
+		var flows []version[flow.Flow]
+		flows, r.groups = b.histories(sw)
 		start := 0
 		for i, f := range flows {
 			if i+1 == len(flows) || flows[i+1].item.Table != f.item.Table {
@@ -111,26 +121,19 @@ func (b *Builder) index(flows []version[flow.Flow]) *space.Index {
 	return index
 }
 
-func (b *Builder) edits(steps []int) (flows []edit[flow.Flow], groups []edit[flow.Group]) {
-	for _, i := range steps {
-		step, v := &b.Steps[i], b.firstVar[i]
-		next := func() guard.Var {
-			if step.Each {
-				v++
-				return v - 1
-			}
-			return v
-		}
-		flows = slices.Grow(flows, step.Change.Len())
-		flows = appendEdits(appendEdits(flows, step.Change.Delete, true, next), step.Change.Add, false, next)
-		groups = appendEdits(appendEdits(groups, step.Change.AddGroups, false, next), step.Change.DeleteGroups, true, next)
+func (b *Builder) histories(sw int) ([]version[flow.Flow], []version[flow.Group]) {
+	adds := 0
+	for _, i := range b.rules[sw].steps {
+		adds += len(b.Steps[i].Change.Add)
 	}
-	return flows, groups
-}
-
-func appendEdits[T any](edits []edit[T], items []T, deletes bool, next func() guard.Var) []edit[T] {
-	for i := range items {
-		edits = append(edits, edit[T]{&items[i], next(), deletes})
+	flows := newHistory(b.Tables[sw].Flows, adds, func(a, b *flow.Flow) int { return a.Key().Compare(b.Key()) })
+	groups := newHistory(b.Tables[sw].Groups, 0, func(a, b *flow.Group) int { return cmp.Compare(a.ID, b.ID) })
+	for _, i := range b.rules[sw].steps {
+		c, each := &b.Steps[i].Change, b.Steps[i].Each
+		v := flows.edit(c.Delete, true, b.firstVar[i], each)
+		v = flows.edit(c.Add, false, v, each)
+		v = groups.edit(c.AddGroups, false, v, each)
+		groups.edit(c.DeleteGroups, true, v, each)
 	}
-	return edits
+	return flows.all, groups.all
 }

@@ -70,7 +70,7 @@ func (k *Structure) Reachable(from []int32, use func(guard.Edge) bool) []int32 {
 	for _, n := range from {
 		add(n)
 	}
-	for i := 0; i < len(states); i++ { //nolint:intrange // the list grows
+	for i := 0; i < len(states); i++ {
 		for _, e := range k.Out(states[i]) {
 			if use == nil || use(e) {
 				add(e.To)

@@ -67,10 +67,10 @@ func (p *Pool) Not(a Formula) Formula {
 
 // And is a & b.
 func (p *Pool) And(a, b Formula) Formula {
-	switch a, b = min(a, b), max(a, b); {
-	case a == True || a == b:
+	switch a, b = min(a, b), max(a, b); a {
+	case True, b:
 		return b
-	case a == False:
+	case False:
 		return False
 	}
 	return p.add(node{opAnd, a, b})

@@ -163,10 +163,10 @@ func (l *Labeller) Before(letter Letter, next Label) Label {
 
 // Union returns the valuations that are in either label.
 func (l *Labeller) Union(a, b Label) Label {
-	switch a, b = min(a, b), max(a, b); {
-	case a == Empty || a == b:
+	switch a, b = min(a, b), max(a, b); a {
+	case Empty, b:
 		return b
-	case a == Doom:
+	case Doom:
 		return Doom
 	}
 	label, ok := l.unions[[2]Label{a, b}]
