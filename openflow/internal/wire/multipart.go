@@ -144,7 +144,8 @@ func (r *reader) port() Port {
 	r.take(4)
 	copy(p.MAC[:], r.take(8))
 	name, _, _ := bytes.Cut(r.take(portNameLen), []byte{0})
-	p.Name, p.Up = string(name), (r.u32()|r.u32())&portDown == 0
+	config, state := r.u32(), r.u32()
+	p.Name, p.Up = string(name), (config|state)&portDown == 0
 	r.take(24)
 	return p
 }
