@@ -10,8 +10,10 @@ package configs
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
+	"github.com/cutover-sdn/cutover/internal/retire"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"
@@ -78,30 +80,33 @@ func (c *Config) Problem(from []flow.Table) *synth.Problem {
 	}
 }
 
-// TablesFor returns c's tables in the order of a target's switches, which are
-// matched by dpid. A switch that c lacks starts empty. It is an error if the
-// target lacks a switch that holds flows, or cables a port differently.
-func (c *Config) TablesFor(target *topology.Network) ([]flow.Table, error) {
-	if c.Tables == nil {
-		return nil, errors.New(`the configuration to start from has no [flows]; list every switch there, with "" for an empty table`)
+// ProblemFrom returns the problem of reaching c from another configuration.
+// Switches are matched by dpid, and one that from lacks starts empty. The links
+// and hosts that c lacks stay in the problem, since they carry traffic until the
+// update ends. It is an error if c lacks a switch that holds flows, or cables a port differently.
+func (c *Config) ProblemFrom(from *Config) (*synth.Problem, error) {
+	if from.Tables == nil || c.Tables == nil {
+		return nil, errors.New(`a configuration has no [flows]; list every switch there, with "" for an empty table`)
 	}
-	byDPID := make(map[uint64]int, len(target.Switches))
-	for i, s := range target.Switches {
+	p := c.Problem(nil)
+	p.Network, p.Properties = retire.Widen(c.Network, c.Properties, from.Network, func(topology.Port) bool { return true })
+	byDPID := make(map[uint64]int, len(p.Network.Switches))
+	for i, s := range p.Network.Switches {
 		byDPID[s.DPID] = i
 	}
-	tables, moved := make([]flow.Table, len(target.Switches)), make([]int, len(c.Tables))
-	for i, s := range c.Network.Switches {
+	p.From = make([]flow.Table, len(p.Network.Switches))
+	p.To = append(slices.Clip(p.To), p.From[len(p.To):]...)
+	moved := make([]int, len(from.Tables))
+	for i, s := range from.Network.Switches {
 		j, ok := byDPID[s.DPID]
-		switch {
-		case ok:
-			tables[j], moved[i] = c.Tables[i], j
-		case c.Tables[i].Equal(flow.Table{}):
-			moved[i] = -1
-		default:
+		if (!ok || j >= len(c.Tables)) && !from.Tables[i].Equal(flow.Table{}) {
 			return nil, fmt.Errorf(`switch %s holds flows, but the target has no switch with its dpid %#x; keep it in the target, with "" as its table to drain it`, s.Name, s.DPID)
 		}
+		if moved[i] = -1; ok {
+			p.From[j], moved[i] = from.Tables[i], j
+		}
 	}
-	return tables, sameCabling(c.Network, target, moved)
+	return p, sameCabling(from.Network, c.Network, moved)
 }
 
 // sameCabling allows links and hosts to come and go, but no port to lead elsewhere.

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -112,8 +113,8 @@ func TestEveryKeyIsRead(t *testing.T) {
 func TestANetworkAloneHasDefaultsAndNoTables(t *testing.T) {
 	c := parse(t, "[switches]\nA = { dpid = 1 }")
 	want := Update{modelcheck.PreserveOutcomes, time.Second, 10 * time.Millisecond, 0, synth.Auto, time.Minute}
-	if _, err := c.TablesFor(c.Network); c.Update != want || c.Tables != nil || err == nil {
-		t.Errorf("got %+v, and %v from TablesFor", c, err)
+	if _, err := c.ProblemFrom(c); c.Update != want || c.Tables != nil || err == nil {
+		t.Errorf("got %+v, and %v from ProblemFrom", c, err)
 	}
 }
 
@@ -239,18 +240,27 @@ func TestLimits(t *testing.T) {
 
 func TestTablesFollowTheirDPID(t *testing.T) {
 	from := parse(t, "links = ['A:1 - B:1']\nswitches = { A.dpid = 1, B.dpid = 2, C.dpid = 3 }\nflows = { A = 'actions=1', B = '', C = '' }")
-	to := parse(t, "links = ['B:1 - Renamed:1', 'B:2 - D:1']\nswitches = { D.dpid = 4, B.dpid = 2, Renamed.dpid = 1 }")
-	if tables, err := from.TablesFor(to.Network); err != nil || len(tables) != 3 || len(tables[0].Flows) != 0 || !tables[2].Equal(from.Tables[0]) {
-		t.Errorf("got %v, %v", tables, err)
+	to := parse(t, "links = ['B:1 - Renamed:1', 'B:2 - D:1']\nswitches = { D.dpid = 4, B.dpid = 2, Renamed.dpid = 1 }\nflows = { D = '', B = '', Renamed = '' }")
+	if p, err := to.ProblemFrom(from); err != nil || len(p.From) != 3 || len(p.From[0].Flows) != 0 || !p.From[2].Equal(from.Tables[0]) {
+		t.Errorf("got %v, %v", p, err)
 	}
 	for text, want := range map[string]string{
 		"switches = { A.dpid = 9, B.dpid = 2 }":                        "switch A holds flows",
 		"links = ['A:1 - B:2']\nswitches = { A.dpid = 1, B.dpid = 2 }": "port A:1 is cabled differently",
 		"hosts.H.at = 'B:1'\nswitches = { A.dpid = 1, B.dpid = 2 }":    "port B:1 is cabled differently",
 	} {
-		if _, err := from.TablesFor(parse(t, text).Network); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := parse(t, text+"\nflows = { A = '', B = '' }").ProblemFrom(from); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+func TestWhatTheTargetDropsStaysInTheProblem(t *testing.T) {
+	const both = "switches = { A.dpid = 1, B.dpid = 2 }\nflows = { A = '', B = '' }\nhosts.H.at = 'A:1'\nhosts.G.at = 'B:1'\n"
+	from := parse(t, "links = ['A:2 - B:2']\nhosts.Old.at = 'A:3'\n"+both)
+	p, err := parse(t, both+"[[property]]\nname = 'p'\nreach = 'G'").ProblemFrom(from)
+	if err != nil || len(p.Network.Links) != 1 || len(p.Network.Hosts) != 3 || !slices.Equal(p.Properties[0].From, []string{"H"}) {
+		t.Errorf("got %+v, %v", p, err)
 	}
 }
 

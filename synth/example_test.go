@@ -22,11 +22,11 @@ func load(fromPath, toPath string) *synth.Problem {
 	if err != nil {
 		log.Fatal(err)
 	}
-	tables, err := from.TablesFor(to.Network)
+	problem, err := to.ProblemFrom(from)
 	if err != nil {
 		log.Fatal(err)
 	}
-	return to.Problem(tables)
+	return problem
 }
 
 // Plan the paper's first update, which drains the core switch C1.

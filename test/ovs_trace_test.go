@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
-	"github.com/cutover-sdn/cutover/openflow/pipeline"
 	"github.com/cutover-sdn/cutover/test/internal/ovs"
 	"github.com/cutover-sdn/cutover/test/internal/random"
 	"github.com/cutover-sdn/cutover/topology"

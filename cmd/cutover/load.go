@@ -44,11 +44,11 @@ func loadProblem(cmd *cobra.Command, fromPath, toPath string) (*synth.Problem, *
 	if err := errors.Join(needFlows(fromPath, from), needFlows(toPath, to)); err != nil {
 		return nil, nil, err
 	}
-	tables, err := from.TablesFor(to.Network)
+	problem, err := to.ProblemFrom(from)
 	if err != nil {
 		return nil, nil, fmt.Errorf("%s and %s: %w", fromPath, toPath, err)
 	}
-	return to.Problem(tables), to, printWarnings(cmd, to)
+	return problem, to, printWarnings(cmd, to)
 }
 
 func needFlows(path string, config *configs.Config) error {

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"unique"
 
+	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/openflow/flow"
-	"github.com/cutover-sdn/cutover/openflow/pipeline"
 	"github.com/cutover-sdn/cutover/topology"
 )
 

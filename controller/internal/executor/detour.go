@@ -47,7 +47,7 @@ func (m *Machine) noteTags(j *job) {
 		return
 	}
 	tagged := func(dpid uint64) bool { return tagFlow(m.devices[dpid].table, j.problem.TagVLAN) != nil }
-	if m.interrupted == nil || !slices.ContainsFunc(m.goal(j).DPIDs(), tagged) {
+	if m.interrupted == nil || !slices.ContainsFunc(j.goal.DPIDs(), tagged) {
 		m.head.Interrupted, m.interrupted = j.ID, j.target
 	}
 }

@@ -102,7 +102,7 @@ func (m *Machine) tableRead(e TableRead) {
 		d.stirred = m.now
 	}
 	if !same && !first && j != nil {
-		if i := slices.Index(m.goal(j).DPIDs(), e.DPID); i >= 0 && promised && j.inRound() {
+		if i := slices.Index(j.goal.DPIDs(), e.DPID); i >= 0 && promised && j.inRound() {
 			m.fail(j, i, firstDifference(e.Table, d.table), "the table read back is not the one it confirmed")
 		} else if i >= 0 {
 			j.spoiled++

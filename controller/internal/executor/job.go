@@ -105,6 +105,7 @@ const (
 type job struct {
 	Record
 	target *Target
+	goal   *Target // where it is heading, widened; set when it begins its loop
 	phase  phase
 
 	// The view of the network that the job last acted on. It is stale once a
@@ -132,14 +133,6 @@ type job struct {
 
 func (j *job) begun() bool   { return !j.Started.IsZero() }
 func (j *job) inRound() bool { return j.phase >= committing }
-
-// goal is where the job is heading.
-func (m *Machine) goal(j *job) *Target {
-	if j.Back {
-		return m.applied
-	}
-	return j.target
-}
 
 func (j *job) snapshot() Record {
 	r := j.Record

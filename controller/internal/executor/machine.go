@@ -49,12 +49,15 @@ type Machine struct {
 	touched     map[uint64]bool // see Head.Touched
 	applied     *Target         // the target of head.Applied; nil before the first
 	interrupted *Target         // the target of head.Interrupted
+	lastRun     *Target         // that of the last round, if no target is in force since
 	newest      *Target         // the last one accepted
 
 	devices map[uint64]*device
 	heard   map[Endpoint]neighbour
 	epoch   uint64 // grows with any change to devices or heard
 	polled  time.Time
+
+	returnBy time.Time // see awaitsReturn; zero once it has passed
 
 	// next is nil unless current is not; active is nil, current or repair.
 	current, next, repair *job
@@ -81,6 +84,7 @@ func New(policy Policy, now time.Time, saved Saved) *Machine {
 		m.touched[dpid] = true
 	}
 	if applied != nil {
+		m.returnBy = now.Add(min(reconnectWithin, policy.Patience))
 		for i, s := range applied.Problem.Network.Switches {
 			d := m.device(s.DPID)
 			d.table, d.known = applied.Problem.To[i], !m.touched[s.DPID]
@@ -91,6 +95,9 @@ func New(policy Policy, now time.Time, saved Saved) *Machine {
 	}
 	for _, u := range saved.Open {
 		j := &job{Record: u.Record, target: u.Target}
+		if j.begun() {
+			m.lastRun = j.target
+		}
 		j.Gated = j.Gated || policy.Approve && !j.begun() && j.Source != api.FromDrift
 		switch {
 		case j.Source == api.FromDrift:
@@ -140,6 +147,7 @@ func (m *Machine) Handle(now time.Time, event Event) error {
 // Actions goes as far as it can, and returns what the driver must do.
 func (m *Machine) Actions(now time.Time) []Action {
 	m.now = now
+	m.giveUpOnReturns()
 	for m.step() {
 	}
 	m.poll()
@@ -185,6 +193,7 @@ func (m *Machine) Wake() time.Time {
 		}
 	}
 	consider(m.drift.notBefore)
+	consider(m.returnBy)
 	for _, j := range m.jobs() {
 		consider(j.until)
 		if !j.heldSince.IsZero() {

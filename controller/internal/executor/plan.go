@@ -29,6 +29,10 @@ type Plan struct {
 // Request poses the way from the tables last read to a target. Its Problem is
 // nil, and the switches are named, if some tables are not known.
 func (m *Machine) Request(t *Target, source api.Source) (p Plan, missing []string) {
+	return m.request(m.widen(t), source)
+}
+
+func (m *Machine) request(t *Target, source api.Source) (p Plan, missing []string) {
 	p = Plan{Target: t, Method: t.Method}
 	if p.Problem, missing = m.problem(t); missing != nil {
 		return p, missing
@@ -53,7 +57,7 @@ func (m *Machine) Request(t *Target, source api.Source) (p Plan, missing []strin
 
 func (m *Machine) problem(t *Target) (_ *synth.Problem, missing []string) {
 	p := t.Problem
-	p.From, p.Down = make([]flow.Table, len(p.To)), m.down(p.Network)
+	p.From, p.Down = make([]flow.Table, len(p.Network.Switches)), m.down(p.Network)
 	for i, s := range p.Network.Switches {
 		d := m.devices[s.DPID]
 		switch {
@@ -70,6 +74,7 @@ func (m *Machine) problem(t *Target) (_ *synth.Problem, missing []string) {
 	if missing != nil {
 		return nil, missing
 	}
+	p.To = append(slices.Clip(p.To), p.From[len(p.To):]...)
 	return &p, nil
 }
 

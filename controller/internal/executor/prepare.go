@@ -41,13 +41,15 @@ func (m *Machine) advance(j *job) bool {
 // begin starts the loop: the switches are read, unless some are missing.
 func (m *Machine) begin(j *job) {
 	m.deactivate(j, fresh)
-	goal := m.goal(j)
-	if missing := m.missing(goal); len(missing) > 0 {
+	if j.goal = m.widen(j.target); j.Back {
+		j.goal = m.widen(m.applied)
+	}
+	if missing := m.missing(j.goal); len(missing) > 0 {
 		m.remember(j, nil)
 		m.hold(j, api.ForSwitches, WaitingFor(missing), missing)
 		return
 	}
-	m.active, j.phase, j.survey = j, reading, m.survey(goal.DPIDs())
+	m.active, j.phase, j.survey = j, reading, m.survey(j.goal.DPIDs())
 	if j.WaitingFor != api.ForApproval { // it may well come out the same
 		m.waitFor(j, api.ForPlan, "")
 	}
@@ -78,7 +80,7 @@ func WaitingFor(missing []string) string {
 // missing names the switches that are away with no known table.
 func (m *Machine) missing(t *Target) (names []string) {
 	for _, s := range t.Problem.Network.Switches {
-		if d := m.devices[s.DPID]; d == nil || d.session == 0 && !d.known {
+		if d := m.devices[s.DPID]; d == nil || d.session == 0 && (!d.known || m.awaitsReturn(d)) {
 			names = append(names, s.Name)
 		}
 	}
@@ -108,7 +110,7 @@ func Hold(p *synth.Problem, plan *synth.Plan) (cause api.Cause, reason string, m
 }
 
 func (m *Machine) plan(j *job) {
-	goal := m.goal(j)
+	goal := j.goal
 	for _, dpid := range goal.DPIDs() {
 		if d := m.devices[dpid]; d != nil && d.session != 0 && !d.read { // it came during the survey
 			j.survey = append(j.survey[:0], reply{d, d.asked})
@@ -119,7 +121,7 @@ func (m *Machine) plan(j *job) {
 	if j.Back { // which mends the applied target
 		source = api.FromDrift
 	}
-	request, missing := m.Request(goal, source)
+	request, missing := m.request(goal, source)
 	if m.remember(j, request.Problem); missing != nil {
 		m.hold(j, api.ForSwitches, WaitingFor(missing), missing)
 		return
@@ -218,7 +220,7 @@ func (m *Machine) hold(j *job, cause api.Cause, reason string, missing []string)
 // calm waits until every earlier change is in force and the packets that saw
 // older tables have left, since a plan is verified for neither.
 func (m *Machine) calm(j *job) bool {
-	goal := m.goal(j)
+	goal := j.goal
 	j.until = longAgo
 	for _, dpid := range goal.DPIDs() {
 		if stirred := m.devices[dpid].stirred; stirred.After(j.until) {
@@ -245,7 +247,7 @@ func (j *job) lifetime() time.Duration { return j.problem.Settle + j.drain() }
 // remember notes the view of the network that a job acts on.
 func (m *Machine) remember(j *job, problem *synth.Problem) {
 	j.problem, j.epoch, j.versions = problem, m.epoch, j.versions[:0]
-	for _, dpid := range m.goal(j).DPIDs() {
+	for _, dpid := range j.goal.DPIDs() {
 		j.versions = append(j.versions, m.device(dpid).version)
 	}
 }
@@ -255,7 +257,7 @@ func (m *Machine) stale(j *job) string {
 	if j.epoch == m.epoch {
 		return ""
 	}
-	net := m.goal(j).Problem.Network
+	net := j.goal.Problem.Network
 	for i, s := range net.Switches {
 		if d := m.device(s.DPID); d.version != j.versions[i] {
 			return s.Name + " " + d.news

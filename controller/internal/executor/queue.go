@@ -151,10 +151,12 @@ func (m *Machine) step() bool {
 		return m.advance(j)
 	}
 	if j := m.current; j != nil {
-		if m.wake(j) {
+		// Drift may have broken the very traffic that a target is held to protect.
+		if j.phase == held && j.WaitingFor == api.ForLinks && !j.begun() && m.mend() || m.wake(j) {
 			return true
 		}
-		if m.next != nil {
+		// A half-run update gets its time to go on.
+		if m.next != nil && (j.phase != held || !j.begun() || j.yielding) {
 			m.supersede(j, m.next)
 			return true
 		}

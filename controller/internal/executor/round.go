@@ -27,6 +27,9 @@ func (m *Machine) run(j *job) {
 		m.supersede(m.repair, j)
 	}
 	m.head.Between, m.head.Quiet = true, max(m.head.Quiet, j.lifetime())
+	if !j.Back && j != m.repair {
+		m.lastRun = j.target
+	}
 	j.index, j.heldSince, j.yielding = j.problem.Network.SwitchIndex(), longAgo, false
 	m.note(j, Info, "running plan %s: %s in %s", j.PlanID, terminal.Count(j.FlowChanges, "flow change"), terminal.Count(len(j.rounds), "round"))
 	m.startRound(j)
@@ -148,13 +151,13 @@ func (m *Machine) endRound(j *job) {
 
 // arrive ends a job whose goal the switches hold.
 func (m *Machine) arrive(j *job) {
-	goal := m.goal(j)
+	goal := j.goal
 	for _, dpid := range goal.DPIDs() {
 		m.touch(dpid, false)
 		m.devices[dpid].stirred = longAgo // the last round ended in a wait
 	}
 	m.head.Between, m.head.Parked, m.head.Quiet = false, false, 0
-	m.head.Interrupted, m.interrupted = "", nil
+	m.head.Interrupted, m.interrupted, m.lastRun = "", nil, nil
 	switch {
 	case j.Back:
 		j.Recovery = api.RolledBack
@@ -164,7 +167,7 @@ func (m *Machine) arrive(j *job) {
 		if m.repair != nil {
 			m.supersede(m.repair, j)
 		}
-		m.head.Applied, m.applied, m.drift = j.ID, goal, driftState{}
+		m.head.Applied, m.applied, m.drift = j.ID, j.target, driftState{}
 	}
 	m.finish(j, api.Applied, "")
 }

@@ -12,9 +12,9 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 	"github.com/cutover-sdn/cutover/openflow/flow"
-	"github.com/cutover-sdn/cutover/openflow/pipeline"
 )
 
 // Selector says which packets a property is about.

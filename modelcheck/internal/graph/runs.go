@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/openflow/flow"
-	"github.com/cutover-sdn/cutover/openflow/pipeline"
 )
 
 // maxRuns bounds the ways for one class through one switch. Real pipelines stay a thousand times below.

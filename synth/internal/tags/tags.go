@@ -13,8 +13,8 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/openflow/flow"
-	"github.com/cutover-sdn/cutover/openflow/pipeline"
 	"github.com/cutover-sdn/cutover/topology"
 )
 
