@@ -21,8 +21,9 @@ var bucket = []byte("journal")
 
 // File is a journal's place on disk. It is locked for as long as it is open.
 type File struct {
-	path string
-	db   *bbolt.DB
+	path   string
+	db     *bbolt.DB
+	opened os.FileInfo
 }
 
 // OpenFile opens the journal in a state folder, and makes one if there is none.
@@ -49,6 +50,9 @@ func OpenFile(folder string) (*File, error) {
 		return nil, err
 	case err != nil:
 		return nil, damaged(f, "%v", err)
+	}
+	if f.opened, err = os.Stat(f.path); err != nil {
+		return nil, errors.Join(err, f.Close())
 	}
 	return f, nil
 }
@@ -128,7 +132,19 @@ func (f *File) scan(prefix string, visit func(string, []byte) error) error {
 	})
 }
 
+// inPlace fails if the next start would not find what is written now.
+func (f *File) inPlace() error {
+	info, err := os.Stat(f.path)
+	if errors.Is(err, fs.ErrNotExist) || err == nil && !os.SameFile(info, f.opened) {
+		return errors.New("it was deleted, moved or replaced while in use (move it back; or leave only the wanted target in the inbox and restart: the switches keep their tables)")
+	}
+	return err
+}
+
 func (f *File) write(batches [][]op) error {
+	if err := f.inPlace(); err != nil {
+		return err
+	}
 	return f.guarded(func() error {
 		return f.db.Update(func(tx *bbolt.Tx) error {
 			for _, batch := range batches {

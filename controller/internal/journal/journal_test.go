@@ -217,3 +217,25 @@ func TestDamageIsNeverTakenForData(t *testing.T) {
 		t.Errorf("only %d of %d files were refused", refused, tries)
 	}
 }
+
+func TestNothingIsSavedToAJournalThatIsGone(t *testing.T) {
+	folder := t.TempDir()
+	f, j := openFile(t, folder)
+	refused := func() {
+		t.Helper()
+		if err := j.Save(update(j, 1, api.Waiting, []byte("x"))); !strings.Contains(fmt.Sprint(err), "deleted, moved or replaced") {
+			t.Fatalf("Save: %v", err)
+		}
+		j = must(f.Load())
+	}
+	if err := os.Rename(f.path, f.path+".away"); err != nil {
+		t.Fatal(err)
+	}
+	refused()
+	openFile(t, folder)
+	refused()
+	if err := os.Rename(f.path+".away", f.path); err != nil {
+		t.Fatal(err)
+	}
+	save(t, j, update(j, 1, api.Waiting, []byte("x")))
+}
