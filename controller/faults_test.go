@@ -93,7 +93,7 @@ func TestASwitchThatStaysAwayEndsTheUpdate(t *testing.T) {
 	}
 	r.mustDeliver()
 	r.Switch("A1").SetFaults(softswitch.Faults{})
-	r.ends("drift", api.Applied)
+	r.ends(".drift", api.Applied)
 	r.mustHold("red")
 }
 
@@ -131,12 +131,12 @@ func TestDriftIsMended(t *testing.T) {
 		func() { r.Switch("T1").Edit(flow.Change{Add: foreign}) },
 	} {
 		damage()
-		r.awaitReport("drift", "to be mended", func(report api.Report) bool { return report.ID == fmt.Sprint(i+2) && report.State == api.Applied })
+		r.awaitReport(".drift", "to be mended", func(report api.Report) bool { return report.ID == fmt.Sprint(i+2) && report.State == api.Applied })
 		if !r.holds(red) {
 			t.Fatalf("after damage %d: %v", i, r.Tables())
 		}
 	}
-	if plan := r.ends("drift", api.Applied).Plan; len(plan.NotCovered) == 0 {
+	if plan := r.ends(".drift", api.Applied).Plan; len(plan.NotCovered) == 0 {
 		t.Error("no packet is listed as reaching the foreign flow")
 	}
 	r.awaitAlert("switch C1 differs from the applied target")
@@ -173,7 +173,7 @@ func TestAFlowThatExpiresIsNoDrift(t *testing.T) {
 		t.Errorf("drift: %+v", s.Drift)
 	}
 	r.Switch("A1").Restart() // nor does mending something else bring it back
-	r.ends("drift", api.Applied)
+	r.ends(".drift", api.Applied)
 	r.mustHold("red")
 }
 

@@ -73,7 +73,7 @@ func TestDriftDoesNotReleaseATargetOntoADeadLink(t *testing.T) {
 	r.drop("green", example("green"))
 	r.waits("green", api.ForLinks)
 	r.Switch("C1").Edit(flow.Change{Delete: r.Switch("C1").Table().Flows})
-	r.ends("drift", api.Applied)
+	r.ends(".drift", api.Applied)
 	r.waits("green", api.ForLinks)
 	r.mustHold("red")
 }

@@ -178,17 +178,20 @@ func (t *term) watchInbox() {
 		Folder: t.options.Inbox, Marks: t.journal.Marks(), Inherited: t.etcd != nil, Rescan: t.rescan, Log: t.log,
 		Deliver: func(d inbox.Drop) {
 			s := t.newSubmission(strings.TrimSuffix(d.File, ".toml"), api.FromInbox, d.Config, d.Err)
+			if d.Blind != nil {
+				warning := fmt.Sprintf("nothing could tell whether %.1000q was still being written, so it was taken for lying still", strings.Join(d.Blind, ", "))
+				t.log.Warn(warning)
+				s.Warnings = append(s.Warnings, warning)
+			}
 			_, _ = t.submit(t.ctx, s, map[string]inbox.Mark{d.File: d.Mark})
 		},
-		Forget: func(files []string) {
+		Record: func(marks map[string]inbox.Mark) {
 			_ = t.call(t.ctx, func() error {
-				t.change.Marks = map[string]inbox.Mark{}
-				for _, file := range files {
-					t.change.Marks[file] = inbox.Mark{}
-				}
+				t.change.Marks = marks
 				return nil
 			})
 		},
+		Unloaded: t.journal.Unloaded,
 	})
 }
 

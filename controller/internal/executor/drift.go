@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// RepairName is the name of the updates that mend drift.
-	RepairName = "drift"
+	// RepairName is the name of the updates that mend drift. No target may start with a dot.
+	RepairName = ".drift"
 	// Flows listed for each drifted switch.
 	maxDriftListed = 20
 	// A repair that fails waits twice as long each time, up to this.

@@ -2,7 +2,6 @@ package inbox
 
 import (
 	"os"
-	"path/filepath"
 	"time"
 )
 
@@ -14,6 +13,7 @@ type file struct {
 	arrived time.Time // by the file system's clock
 	since   time.Time // by ours: when it was first seen like this
 	told    bool      // the log has said that it is being written
+	blind   bool      // it was judged whole by its stillness alone
 }
 
 // stat returns nil where there is nothing to read.
@@ -54,6 +54,7 @@ const (
 	cannotTell writer = iota
 	closed
 	open
+	created // by a writer that has yet to write, or as a link to a file that exists
 )
 
 // progress is how far a file has come, from the best to the worst.
@@ -78,12 +79,18 @@ func (w *watcher) judge(f *file, now time.Time) progress {
 	if !w.noLeases && f.info.Mode().IsRegular() {
 		state = probeWriter(f.path)
 	}
-	if state == cannotTell && filepath.Dir(f.path) == filepath.Clean(w.Folder) {
-		state = w.events.last(filepath.Base(f.path)).writer
-		if state == open && !f.info.ModTime().Equal(changed(f.info)) {
+	if state == cannotTell {
+		state = w.events.writerOf(f.path)
+		switch {
+		case state == created && f.info.Size() == 0 && f.info.Mode().IsRegular():
+			state = open
+		case state == created:
+			state = cannotTell
+		case state == open && !f.info.ModTime().Equal(changed(f.info)):
 			state = cannotTell // setting its time also counts as a write, and no close follows
 		}
 	}
+	f.blind = state == cannotTell
 	if state == open && !f.told && quiet > idleScan {
 		w.Log.WithField("file", f.path).Info("waiting for the program that writes this file to close it")
 		f.told = true

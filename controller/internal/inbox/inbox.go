@@ -3,14 +3,15 @@
 // The truth is always a listing of the folder; inotify only makes the next one
 // come sooner. A file is ready once it has stopped changing and nobody has it
 // open for writing, and the same holds for every file that it includes. What
-// has been handed over is remembered as marks, which outlive the process in the
-// journal. Nothing in the folder is ever written.
+// has been dealt with is remembered as marks, which outlive the file, and in the
+// journal the process. Nothing in the folder is ever written.
 package inbox
 
 import (
 	"cmp"
 	"context"
 	"maps"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -32,19 +33,13 @@ const (
 	keptIncludes = 10_000
 )
 
-// Mark identifies a file that has been handed over.
-type Mark struct {
-	Content  string    `json:"content"` // its SHA-256
-	Modified time.Time `json:"modified,omitzero"`
-	Arrived  time.Time `json:"arrived"`
-}
-
 // Drop is a target that has arrived whole.
 type Drop struct {
 	File   string // its name in the folder
 	Mark   Mark
 	Config *configs.Config // nil with Err
 	Err    error
+	Blind  []string // its files of which nothing could tell whether they were still open
 }
 
 // Options say what to watch and whom to tell.
@@ -56,8 +51,11 @@ type Options struct {
 	Rescan    <-chan struct{}
 	Log       logrus.FieldLogger
 
-	Deliver func(Drop)           // in order of arrival
-	Forget  func(files []string) // they are gone, so they are new if they come back
+	Deliver func(Drop)            // in order of arrival
+	Record  func(map[string]Mark) // marks that go with no target; the zero Mark forgets a file
+	// Unloaded names the file of the newest target from any source, if that
+	// came from the inbox and did not load. No other is ever tried again.
+	Unloaded func() string
 
 	noEvents, noLeases bool // for tests: as on a system that lacks them
 }
@@ -66,9 +64,10 @@ type Options struct {
 type entry struct {
 	*file
 	done     os.FileInfo // the version that has been dealt with
-	folder   os.FileInfo // the one it was last seen in
-	early    bool        // it was there at the first listing
-	lastPart time.Time   // the arrival of its newest include
+	doneAt   time.Time
+	early    bool      // it was there at the first listing, and has not been dealt with
+	unread   bool      // the log has said that it cannot be read
+	lastPart time.Time // the arrival of its newest include
 	// What a target that did not load had read. It is tried again when they
 	// change, unless another target has come since.
 	needs map[string]os.FileInfo
@@ -78,8 +77,10 @@ type watcher struct {
 	Options
 	events    *events
 	entries   map[string]*entry
-	included  map[string]*file // by path
-	handover  time.Time        // with Inherited: the arrival of the newest marked file
+	included  map[string]*file  // by path
+	dealt     map[string]uint64 // by file: the sequence of its activity when it was dealt with
+	newest    string            // with Inherited: the newest marked file
+	handover  time.Time         // and its arrival
 	listed    bool
 	complaint string
 }
@@ -109,10 +110,10 @@ func Watch(ctx context.Context, options Options) {
 
 func newWatcher(options Options) *watcher {
 	w := &watcher{Options: options, events: newEvents(), entries: map[string]*entry{}, included: map[string]*file{}}
-	w.Marks = map[string]Mark{}
+	w.Marks, w.dealt = map[string]Mark{}, map[string]uint64{}
 	for name, mark := range options.Marks {
 		if w.Marks[name] = mark; w.Inherited && mark.Arrived.After(w.handover) {
-			w.handover = mark.Arrived
+			w.newest, w.handover = name, mark.Arrived
 		}
 	}
 	return w
@@ -164,14 +165,12 @@ func (e *entry) complete() time.Time {
 
 // list brings the entries up to date. A folder that cannot be listed has lost nothing.
 func (w *watcher) list(now time.Time) bool {
-	folder, err := os.Stat(w.Folder)
-	var found []os.DirEntry
-	if err == nil {
-		if !w.noEvents {
-			w.events.follow(w.Folder)
+	if !w.noEvents && w.events.follow(w.Folder) {
+		for name := range w.Marks { // what comes back to a new folder is restored, not dropped
+			w.dealt[name] = math.MaxUint64
 		}
-		found, err = os.ReadDir(w.Folder)
 	}
+	found, err := os.ReadDir(w.Folder)
 	if err != nil {
 		if err.Error() != w.complaint {
 			w.Log.WithError(err).Warn("the inbox cannot be read; it is tried again every second")
@@ -179,33 +178,26 @@ func (w *watcher) list(now time.Time) bool {
 		w.complaint = err.Error()
 		return false
 	}
-	gone := maps.Clone(w.entries)
+	gone, listed := maps.Clone(w.entries), map[string]bool{}
 	for _, item := range found {
 		name := item.Name()
 		if !isTarget(name) {
 			continue
 		}
+		listed[name] = true
 		e := w.entries[name]
 		if e == nil {
 			e = &entry{file: &file{path: filepath.Join(w.Folder, name)}, early: !w.listed}
 		}
 		if e.look(now); e.info != nil && e.info.Mode().IsRegular() {
-			w.entries[name], e.folder = e, folder
+			w.entries[name] = e
 			delete(gone, name)
 		}
 	}
-	var forgotten []string
-	for name, e := range gone {
+	for name := range gone {
 		delete(w.entries, name)
-		// If the folder is another, as when a mount comes and goes, the file may be unchanged.
-		if _, marked := w.Marks[name]; marked && os.SameFile(e.folder, folder) {
-			delete(w.Marks, name)
-			forgotten = append(forgotten, name)
-		}
 	}
-	if forgotten != nil {
-		w.Forget(forgotten)
-	}
+	w.forgetGone(listed)
 	w.listed, w.complaint = true, ""
 	return true
 }

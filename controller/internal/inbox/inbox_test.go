@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -30,9 +31,10 @@ const property = "[[property]]\nname = \"p\"\nfrom = \"H1\"\nreach = \"H2\"\n"
 type rig struct {
 	*testing.T
 	*watcher
-	now   time.Time
-	marks map[string]Mark // as the journal would hold them
-	drops []Drop
+	now      time.Time
+	marks    map[string]Mark // as the journal would hold them
+	drops    []Drop
+	unloaded string
 }
 
 func newRig(t *testing.T, options Options) *rig {
@@ -40,12 +42,16 @@ func newRig(t *testing.T, options Options) *rig {
 	log := logrus.New()
 	log.SetOutput(io.Discard)
 	options.Folder, options.Log = filepath.Join(t.TempDir(), "inbox"), log
-	options.Deliver = func(d Drop) { r.drops, r.marks[d.File] = append(r.drops, d), d.Mark }
-	options.Forget = func(files []string) {
-		for _, file := range files {
-			delete(r.marks, file)
+	options.Deliver = func(d Drop) {
+		if r.drops, r.marks[d.File], r.unloaded = append(r.drops, d), d.Mark, ""; d.Err != nil {
+			r.unloaded = d.File
 		}
 	}
+	options.Record = func(marks map[string]Mark) {
+		maps.Copy(r.marks, marks)
+		maps.DeleteFunc(r.marks, func(_ string, m Mark) bool { return m.Content == "" })
+	}
+	options.Unloaded = func() string { return r.unloaded }
 	r.must(os.Mkdir(options.Folder, 0o755))
 	r.watcher = newWatcher(options)
 	t.Cleanup(func() { r.events.close() })
@@ -130,6 +136,7 @@ func TestNewAndRewrittenFiles(t *testing.T) {
 	r.must(os.Chmod(r.path("b.toml"), 0o600))
 	r.expect()
 
+	needLinux(t)
 	r.must(os.Rename(r.path("b.toml"), r.path("b.off")))
 	r.expect()
 	r.must(os.Rename(r.path("b.off"), r.path("b.toml")))

@@ -10,8 +10,10 @@ import (
 // Elsewhere than on Linux the folder is polled, and files are judged by stability alone.
 type source struct{}
 
-func (*events) follow(string) {}
-func (*events) close()        {}
+func (*events) follow(string) bool { return false }
+func (*events) watch(string) int   { return 0 }
+func (*events) drain()             {}
+func (*events) close()             {}
 
 func probeWriter(string) writer { return cannotTell }
 

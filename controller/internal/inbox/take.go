@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"time"
 
 	"github.com/cutover-sdn/cutover/configs"
@@ -23,14 +24,37 @@ const (
 // file, or one that it includes, turns out to be still on its way.
 func (w *watcher) take(name string, now time.Time) progress {
 	e := w.entries[name]
+	sequence := w.events.last(name).sequence
 	mark, hasFlows := e.examine()
-	if !same(stat(e.path), e.info) {
-		return settling
-	}
-	if !e.needsChanged() && w.old(name, e, mark) {
-		e.done = e.info
+	before, log := w.Marks[name], w.Log.WithField("file", e.path)
+	done := func() progress {
+		e.done, e.doneAt, e.early, e.unread, w.dealt[name] = e.info, now, false, false, sequence
 		return whole
 	}
+	switch {
+	case !same(stat(e.path), e.info):
+		return settling
+	case mark.Content == unreadable && before.Content != unreadable && before.matches(mark):
+		if !e.unread {
+			log.Warn("a file that came before cannot be read now; it is tried again every second")
+		}
+		e.unread = true
+		return whole
+	case before.matches(mark) && w.rewritten(name) && now.Sub(e.since) < together:
+		return settling // others may be coming back with it
+	}
+	why := w.old(name, mark)
+	retry := func() bool {
+		return (e.needs != nil || e.early && (before.Content == mark.Content || before.matches(mark))) && w.Unloaded() == name
+	}
+	if why != "" && !retry() {
+		if !same(e.done, e.info) && !mark.Arrived.Equal(before.Arrived) && hasFlows {
+			log.Info("not run: " + why + "; touch it to run it")
+		}
+		e.needs = nil
+		return done()
+	}
+
 	config, err := configs.Load(e.path)
 	var files []string
 	if mistakes, ok := errors.AsType[*configs.Error](err); ok {
@@ -38,16 +62,25 @@ func (w *watcher) take(name string, now time.Time) progress {
 	} else if err == nil {
 		files = config.Files
 	}
-	read, state := w.includes(e, files, now)
-	if state != whole {
+	read, blind, state := w.parts(e, files, now)
+	switch {
+	case state != whole:
 		return state
-	} else if !same(stat(e.path), e.info) {
+	case !same(stat(e.path), e.info):
 		return settling
+	case why != "" && !retry(): // another target came while it loaded
+		e.needs = nil
+		return done()
+	case why != "" && e.early && err != nil: // as before the restart
+		e.needs = read
+		return done()
 	}
-	e.done, e.early = e.info, false
-	if !hasFlows && (err != nil || config.Tables == nil) {
-		w.Log.WithField("file", e.path).Info("not a target: it has no [flows]")
-		return whole
+	w.Marks[name], e.needs = mark, nil
+	// The [flows] of a file that does not load may be in an include, unless it is one itself.
+	if !hasFlows && (err == nil && config.Tables == nil || err != nil && (len(files) < 2 || w.needed(e.path))) {
+		log.Info("not a target: it has no [flows]")
+		w.Record(map[string]Mark{name: mark})
+		return done()
 	}
 	for _, other := range w.entries {
 		other.needs = nil
@@ -55,45 +88,47 @@ func (w *watcher) take(name string, now time.Time) progress {
 	if err != nil {
 		config, e.needs = nil, read
 	}
-	w.Marks[name] = mark
-	w.Deliver(Drop{File: name, Mark: mark, Config: config, Err: err})
-	return whole
+	w.Deliver(Drop{File: name, Mark: mark, Config: config, Err: err, Blind: blind})
+	return done()
 }
 
-// old reports whether a file has been dealt with before.
-func (w *watcher) old(name string, e *entry, now Mark) bool {
-	before, marked := w.Marks[name]
-	sameContent := marked && before.Content == now.Content
-	if w.Inherited && e.early && e.done == nil {
-		// A copy that the last leader would have run before its newest one must not undo that.
-		if sameContent || now.Arrived.Before(w.handover) {
-			w.Marks[name] = now
+// parts looks at the files that a target read, and says how far the slowest has come.
+func (w *watcher) parts(e *entry, paths []string, now time.Time) (read map[string]os.FileInfo, blind []string, state progress) {
+	read = map[string]os.FileInfo{}
+	for _, path := range paths {
+		f := e.file
+		if info := stat(path); info == nil || !os.SameFile(info, e.info) {
+			f = w.include(path)
+			if f.look(now); f.arrived.After(e.lastPart) {
+				e.lastPart = f.arrived
+			}
+			state = max(state, w.judge(f, now))
+		}
+		if read[path] = f.info; f.blind && f.info != nil && !slices.Contains(blind, path) {
+			blind = append(blind, path)
+		}
+	}
+	return read, blind, state
+}
+
+func (w *watcher) include(path string) *file {
+	if listed := w.entries[filepath.Base(path)]; listed != nil && listed.path == path {
+		return listed.file
+	}
+	if w.included[path] == nil {
+		w.included[path] = &file{path: path}
+	}
+	return w.included[path]
+}
+
+// needed reports whether a target that did not load includes a file.
+func (w *watcher) needed(path string) bool {
+	for _, e := range w.entries {
+		if _, ok := e.needs[path]; ok {
 			return true
 		}
 	}
-	return sameContent && before.Modified.Equal(now.Modified)
-}
-
-// includes looks at the other files that a target read, and says how far the slowest has come.
-func (w *watcher) includes(e *entry, paths []string, now time.Time) (read map[string]os.FileInfo, state progress) {
-	read = map[string]os.FileInfo{}
-	for _, path := range paths {
-		if info := stat(path); info != nil && os.SameFile(info, e.info) {
-			continue
-		}
-		f := w.included[path]
-		if listed := w.entries[filepath.Base(path)]; listed != nil && listed.path == path {
-			f = listed.file
-		} else if f == nil {
-			f = &file{path: path}
-			w.included[path] = f
-		}
-		if f.look(now); f.arrived.After(e.lastPart) {
-			e.lastPart = f.arrived
-		}
-		read[path], state = f.info, max(state, w.judge(f, now))
-	}
-	return read, state
+	return false
 }
 
 func (e *entry) needsChanged() bool {

@@ -20,6 +20,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/cutover-sdn/cutover/controller/api"
 	"github.com/cutover-sdn/cutover/controller/internal/executor"
 	"github.com/cutover-sdn/cutover/controller/internal/inbox"
 )
@@ -244,6 +245,20 @@ func (j *Journal) Marks() map[string]inbox.Mark {
 	j.mu.RLock()
 	defer j.mu.RUnlock()
 	return maps.Clone(j.marks)
+}
+
+// Unloaded returns the inbox file of the newest target, if it has one and did not load.
+func (j *Journal) Unloaded() string {
+	j.mu.RLock()
+	defer j.mu.RUnlock()
+	for i := len(j.entries) - 1; i >= 0; i-- {
+		if e := &j.entries[i]; e.Source == api.FromInbox && e.Reason == executor.DoesNotLoad {
+			return e.Name + ".toml"
+		} else if e.Source != api.FromDrift {
+			break
+		}
+	}
+	return ""
 }
 
 // Records lists the updates that are kept, oldest first, without their plans.
