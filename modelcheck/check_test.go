@@ -120,6 +120,15 @@ func TestChoicesThatCannotMatterDoNotMultiply(t *testing.T) {
 	}
 }
 
+func TestApproximationsAreStated(t *testing.T) {
+	for action, want := range map[string]string{"output:2": "", "normal": "NORMAL", "dec_ttl": "TTLs", "mod_nw_dst:10.0.0.1": "no host sends IP protocol 0"} {
+		got := must(modelcheck.Check(t.Context(), line(), tables("ip,actions="+action, "", ""), nil)).Assumptions
+		if len(got) != min(len(want), 1) || !strings.HasPrefix(strings.Join(got, ""), want) {
+			t.Errorf("%s assumes %q", action, got)
+		}
+	}
+}
+
 func TestValidateNamesEachMistake(t *testing.T) {
 	inPort := must(flow.ParseMatch("in_port=1", nil))
 	for want, p := range map[string]modelcheck.Property{

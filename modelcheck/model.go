@@ -121,10 +121,12 @@ func assumptions(b *graph.Builder) (list []string) {
 			list = append(list, text)
 		}
 	}
-	add(f.Normal, "NORMAL is taken to flood: a switch may send such a packet to any of its other ports")
-	add(f.TTL, "TTLs are large enough that no packet expires")
-	add(f.Timeouts, "a flow with a timeout may be gone at any moment, so every promise is checked as if none expires, and again as if any may")
-	add(f.Failover, "no link fails or comes back during the update, so fast-failover groups keep their bucket")
+	add(f.Has(graph.Normal), "NORMAL is taken to flood: a switch may send such a packet to any of its other ports")
+	add(f.Has(graph.TTL), "TTLs are large enough that no packet expires")
+	add(f.Has(graph.Timeouts), "a flow with a timeout may be gone at any moment, so every promise is checked as if none expires, and again as if any may")
+	add(f.Has(graph.Failover), "no link fails or comes back during the update, so fast-failover groups keep their bucket")
+	add(f.Has(graph.Rewrites), "no host sends IP protocol 0 or ARP operation 0, which Open vSwitch does not rewrite")
+	add(f.Has(graph.Recirculation) && len(b.Steps) > 0, "no commit lands in the instant between a switch's two passes over a packet, at a select group or pop_mpls")
 	add(b.Untagged, fmt.Sprintf("VLAN %d is free on every link, and hosts send untagged frames", b.Tag))
 	add(b.Tag != 0 && !b.Untagged, fmt.Sprintf("VLAN %d is free on every link, and no host sends it", b.Tag))
 	return list

@@ -174,7 +174,7 @@ func (b *Builder) firstJobs() (jobs []job) {
 		if b.Only == nil {
 			jobs = append(jobs, job{class, all, false})
 		}
-		if b.Timeouts && b.Features.Timeouts {
+		if b.Timeouts && b.Features.Has(Timeouts) {
 			jobs = append(jobs, job{class, all, true})
 		}
 	}

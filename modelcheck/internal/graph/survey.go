@@ -6,7 +6,26 @@ import (
 )
 
 // Features are what the tables use that the model only approximates.
-type Features struct{ Normal, TTL, Timeouts, Failover bool }
+type Features uint8
+
+// The features.
+const (
+	Normal Features = 1 << iota
+	TTL
+	Timeouts
+	Failover
+	Rewrites      // of fields above Ethernet, VLAN and MPLS
+	Recirculation // the switch takes a packet up a second time
+)
+
+// Has reports whether a feature is used.
+func (f Features) Has(feature Features) bool { return f&feature != 0 }
+
+func (f *Features) addIf(used bool, feature Features) {
+	if used {
+		*f |= feature
+	}
+}
 
 // survey is what one reading of all the flows finds.
 type survey struct {
@@ -32,7 +51,7 @@ func (s *survey) addFlows(flows []flow.Flow) {
 	for i := range flows {
 		f := &flows[i]
 		s.addMatch(f.Match)
-		s.Timeouts = s.Timeouts || f.Expires()
+		s.addIf(f.Expires(), Timeouts)
 		if f.Do != last && f.Do != nil {
 			last = f.Do
 			s.addActions(last.Apply)
@@ -46,7 +65,8 @@ func (s *survey) addFlows(flows []flow.Flow) {
 
 func (s *survey) addGroups(groups []flow.Group) {
 	for _, g := range groups {
-		s.Failover = s.Failover || g.Type == flow.GroupFastFailover
+		s.addIf(g.Type == flow.GroupFastFailover, Failover)
+		s.addIf(g.Type == flow.GroupSelect, Recirculation)
 		for _, b := range g.Buckets {
 			s.addActions(b.Actions)
 		}
@@ -57,8 +77,9 @@ func (s *survey) addActions(actions []flow.Action) {
 	for i := range actions {
 		switch a := &actions[i]; a.Kind {
 		case flow.Output:
-			s.Normal = s.Normal || a.Port == flow.PortNormal
+			s.addIf(a.Port == flow.PortNormal, Normal)
 		case flow.SetField:
+			s.addIf(a.Set.Field >= flow.IPProto && a.Set.Field < flow.Reg0, Rewrites)
 			if s.fields.Add(a.Set.Field); a.Set.Field >= flow.NDTarget && a.Set.Field <= flow.NDTLL {
 				s.fields.Add(flow.ICMPv6Code)
 			}
@@ -68,16 +89,17 @@ func (s *survey) addActions(actions []flow.Action) {
 		case flow.PushVLAN, flow.PopVLAN, flow.ClearVLAN:
 			s.fields.Add(flow.VLANVID)
 		case flow.PushMPLS, flow.PopMPLS:
+			s.addIf(a.Kind == flow.PopMPLS, Recirculation)
 			s.fields.Add(flow.MPLSLabel, flow.MPLSTC, flow.MPLSBOS, flow.IPDSCP)
 		case flow.DecTTL, flow.SetTTL, flow.DecMPLSTTL, flow.SetMPLSTTL:
-			s.TTL = true
+			s.Features |= TTL
 		}
 	}
 }
 
 func (s *survey) merge(o survey) {
 	s.fields, s.otherTags = s.fields|o.fields, s.otherTags || o.otherTags
-	s.Features = Features{s.Normal || o.Normal, s.TTL || o.TTL, s.Timeouts || o.Timeouts, s.Failover || o.Failover}
+	s.Features |= o.Features
 }
 
 // layout places the fields found, and those that the pipeline reads beside them.
