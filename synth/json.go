@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -49,7 +50,7 @@ func ReadPlan(r io.Reader) (*Plan, error) {
 	case stored.Version > PlanVersion:
 		return nil, fmt.Errorf("the plan has version %d, and this Cutover reads up to %d; upgrade it", stored.Version, PlanVersion)
 	case errors.As(err, &mistyped):
-		return nil, fmt.Errorf("line %d: %q cannot be a JSON %s; a plan is what \"cutover plan --json\" prints", lineAt(data, int(mistyped.Offset)), mistyped.Field, mistyped.Value)
+		return nil, fmt.Errorf("line %d: %q cannot be a JSON %s; a plan is what \"cutover plan --json\" prints", lineAt(data, int(mistyped.Offset)), strings.TrimPrefix(mistyped.Field, "Plan."), mistyped.Value)
 	case err != nil:
 		return nil, err
 	case stored.Version < 1 || stored.Rounds == nil:
@@ -58,7 +59,9 @@ func ReadPlan(r io.Reader) (*Plan, error) {
 	plan := &stored.Plan
 	plan.Rounds = make([]Round, len(stored.Rounds))
 	for i, round := range stored.Rounds {
-		plan.Rounds[i].Then = round.Then
+		if plan.Rounds[i].Then = round.Then; round.Then != Barrier && round.Then != Wait {
+			return nil, fmt.Errorf(`round %d: "then" is %q; write "barrier" or "wait"`, i+1, round.Then)
+		}
 		for _, u := range round.Updates {
 			var c flow.Change
 			err := errors.Join(parseAll(data, u.Delete, &c.Delete), parseAll(data, u.Add, &c.Add),

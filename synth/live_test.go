@@ -96,12 +96,14 @@ func toGroup(id uint32) *flow.Instructions {
 
 func TestReadPlanSaysWhere(t *testing.T) {
 	for text, want := range map[string]string{
-		"{\n\"version\": 1,\n\"rounds\": [,]}":    "line 3: invalid character",
-		"{\"version\": 1,\n\"rounds\": 5}":        `line 2: "rounds" cannot be a JSON number`,
-		`{"version": 2, "rounds": {}}`:            "has version 2",
-		`{"rounds": []}`:                          `needs "version": 1`,
-		"\ufeff" + `{"version": 1, "rounds": []}`: "",
-		"{\"version\": 1, \"rounds\": [{\"updates\": [{\"switch\": \"A\",\n\"add\": [\"nw_dst=1.2.3.4,actions=drop\"]}]}]}": `round 1, switch "A", line 2: flow "nw_dst=`,
+		"{\n\"version\": 1,\n\"rounds\": [,]}":         "line 3: invalid character",
+		"{\"version\": 1,\n\"rounds\": 5}":             `line 2: "rounds" cannot be a JSON number`,
+		`{"version": 2, "rounds": {}}`:                 "has version 2",
+		`{"version": 1, "rounds": [{"then": "WAIT"}]}`: `round 1: "then" is "WAIT"`,
+		`{"version": "1"}`:                             `line 1: "version" cannot be a JSON string`,
+		`{"rounds": []}`:                               `needs "version": 1`,
+		"\ufeff" + `{"version": 1, "rounds": []}`:      "",
+		"{\"version\": 1, \"rounds\": [{\"then\": \"wait\", \"updates\": [{\"switch\": \"A\",\n\"add\": [\"nw_dst=1.2.3.4,actions=drop\"]}]}]}": `round 1, switch "A", line 2: flow "nw_dst=`,
 	} {
 		if _, err := synth.ReadPlan(strings.NewReader(text)); (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", text, err, want)
