@@ -48,5 +48,12 @@ func Missing(t testing.TB, format string, args ...any) {
 	if os.Getenv("CI") == "true" {
 		t.Fatalf("%s, and CI=true forbids skipping; test/run sets up what the tests need", reason)
 	}
+	// Without -v, go test hides all that a passing package prints, so this goes to the terminal itself.
+	if terminal, err := os.OpenFile("/dev/tty", os.O_WRONLY, 0); err == nil {
+		if !testing.Verbose() {
+			fmt.Fprintf(terminal, "skip\t%s: %s\n", t.Name(), reason)
+		}
+		terminal.Close()
+	}
 	t.Skipf("skipped: %s; test/run sets up what the tests need", reason)
 }

@@ -7,7 +7,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"sync"
 	"testing"
@@ -16,6 +15,7 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/cutover-sdn/cutover/configs"
+	"github.com/cutover-sdn/cutover/configs/examples"
 	"github.com/cutover-sdn/cutover/controller"
 	"github.com/cutover-sdn/cutover/controller/api"
 	"github.com/cutover-sdn/cutover/openflow/flow"
@@ -25,8 +25,11 @@ import (
 // Example loads one of configs/examples, with short waits.
 func Example(t testing.TB, name string) *configs.Config {
 	t.Helper()
-	_, here, _, _ := runtime.Caller(0)
-	config, err := configs.Load(filepath.Join(filepath.Dir(here), "../../configs/examples", name+".toml"))
+	dir := t.TempDir()
+	if err := os.CopyFS(dir, examples.FS); err != nil {
+		t.Fatal(err)
+	}
+	config, err := configs.Load(filepath.Join(dir, name+".toml"))
 	if err != nil {
 		t.Fatal(err)
 	}
