@@ -177,13 +177,18 @@ func (b *tab) seeOnly(selector string, want ...string) {
 // click uses the mouse on the first such element with the text.
 func (b *tab) click(selector, text string) {
 	b.t.Helper()
-	b.see(selector, text)
-	at := evaluate[[2]float64](b, `{
-		const e = [...document.querySelectorAll(%q)].find(e => e.checkVisibility() && e.textContent.includes(%q));
-		e.scrollIntoView({block: "nearest"});
-		const box = e.getBoundingClientRect();
-		[box.x + box.width / 2, box.y + box.height / 2]
-	}`, selector, text)
+	// A live page may redraw at any time, so this waits until the element is twice in one place.
+	var at []float64
+	b.until(selector, fmt.Sprintf("one with %q that keeps still", text), func([]string) bool {
+		last := at
+		at = evaluate[[]float64](b, `{
+			const e = [...document.querySelectorAll(%q)].find(e => e.checkVisibility() && e.textContent.includes(%q));
+			e?.scrollIntoView({block: "nearest"});
+			const box = e?.getBoundingClientRect();
+			box ? [box.x + box.width / 2, box.y + box.height / 2] : []
+		}`, selector, text)
+		return len(at) == 2 && slices.Equal(at, last)
+	})
 	b.do(chromedp.MouseClickXY(at[0], at[1]))
 }
 

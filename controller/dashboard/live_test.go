@@ -32,6 +32,7 @@ func TestApprovingFollowingAndRollingBack(t *testing.T) {
 	b.see(".summary", "In force: red")
 
 	lab.Drop("green", green)
+	b.seeOnly("h1", "green") // the panel may still show red's own wait for approval
 	b.click("button", "Approve and run")
 	b.picture("approve")
 	b.press(kb.Enter) // the focus starts on Cancel
