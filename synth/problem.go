@@ -10,7 +10,6 @@ import (
 	"github.com/cutover-sdn/cutover/internal/parallel"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
-	"github.com/cutover-sdn/cutover/synth/internal/tags"
 )
 
 func (p *Problem) validate() error {
@@ -65,8 +64,8 @@ func (p *Problem) workers() int {
 
 // usesTags reports whether version tags are about.
 func (u *units) usesTags() bool {
-	return u.TagVLAN != 0 && (slices.ContainsFunc(u.from, func(t flow.Table) bool { return tags.Mentions(t.Flows, u.TagVLAN) }) ||
-		slices.ContainsFunc(u.steps, func(s guard.Step) bool { return tags.Mentions(s.Change.Add, u.TagVLAN) }))
+	return u.TagVLAN != 0 && (slices.ContainsFunc(u.from, func(t flow.Table) bool { return guard.TagFlow(t.Flows, u.TagVLAN) != nil }) ||
+		slices.ContainsFunc(u.steps, func(s guard.Step) bool { return guard.TagFlow(s.Change.Add, u.TagVLAN) != nil }))
 }
 
 func (u *units) newModel(ctx context.Context, forbid [][]guard.Lit) (*modelcheck.Model, error) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"
@@ -46,25 +47,14 @@ func (m *Machine) noteTags(j *job) {
 	if j.Method != synth.TwoPhase || m.head.Interrupted == j.ID {
 		return
 	}
-	tagged := func(dpid uint64) bool { return tagFlow(m.devices[dpid].table, j.problem.TagVLAN) != nil }
+	tagged := func(dpid uint64) bool { return guard.TagFlow(m.devices[dpid].table.Flows, j.problem.TagVLAN) != nil }
 	if m.interrupted == nil || !slices.ContainsFunc(j.goal.DPIDs(), tagged) {
 		m.head.Interrupted, m.interrupted = j.ID, j.target
 	}
 }
 
-// tagFlow returns the flow that matches a version tag, or nil.
-func tagFlow(t flow.Table, vlan uint16) *flow.Flow {
-	tag := flow.Exact(flow.VLANVID, flow.VLANPresent|uint64(vlan))
-	for i := range t.Flows {
-		if vlan != 0 && t.Flows[i].Match.Get(flow.VLANVID) == tag {
-			return &t.Flows[i]
-		}
-	}
-	return nil
-}
-
 func amidTags(p *synth.Problem) bool {
-	return slices.ContainsFunc(p.From, func(t flow.Table) bool { return tagFlow(t, p.TagVLAN) != nil })
+	return slices.ContainsFunc(p.From, func(t flow.Table) bool { return guard.TagFlow(t.Flows, p.TagVLAN) != nil })
 }
 
 // keepingTagsIn adds a promise for a plan that starts amid tags: no host gets
@@ -85,7 +75,7 @@ func keepingTagsIn(p *synth.Problem) *synth.Problem {
 func (p Plan) untagged() []flow.Table {
 	tables := slices.Clone(p.Problem.From)
 	for i, table := range tables {
-		if tag := tagFlow(table, p.Problem.TagVLAN); tag != nil {
+		if tag := guard.TagFlow(table.Flows, p.Problem.TagVLAN); tag != nil {
 			leadsIn := func(f flow.Flow) bool { return f.Table == tag.Table && f.Priority == tag.Priority }
 			tables[i].Flows = slices.DeleteFunc(slices.Clone(table.Flows), leadsIn)
 		}

@@ -157,7 +157,7 @@ func (b *Builder) frames(within flow.Match) []*space.Class {
 	present := flow.Bits{Lo: flow.VLANPresent}
 	var except []space.Cube
 	if b.Tag != 0 {
-		except = append(except, b.Layout.Append(nil, flow.NewMatch(tagTerm(b.Tag))))
+		except = append(except, b.Layout.Append(nil, flow.NewMatch(guard.Tag(b.Tag))))
 	}
 	return append(classes, space.NewClass(b.Layout.Append(nil, sent.With(flow.Term{Field: flow.VLANVID, Value: present, Mask: present})), except...))
 }

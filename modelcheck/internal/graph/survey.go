@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
@@ -38,13 +39,11 @@ type survey struct {
 
 func (s *survey) addMatch(m flow.Match) {
 	for t := range m.Terms() {
-		if s.fields.Add(t.Field); t.Field == flow.VLANVID && !t.Value.IsZero() && t != tagTerm(s.tag) {
+		if s.fields.Add(t.Field); t.Field == flow.VLANVID && !t.Value.IsZero() && t != guard.Tag(s.tag) {
 			s.otherTags = true
 		}
 	}
 }
-
-func tagTerm(vlan uint16) flow.Term { return flow.Exact(flow.VLANVID, flow.VLANPresent|uint64(vlan)) }
 
 func (s *survey) addFlows(flows []flow.Flow) {
 	var last *flow.Instructions

@@ -58,19 +58,6 @@ type Request struct {
 	Used     []map[*flow.Flow]bool // by switch: the flows of To that the traffic matches; nil if it never comes
 }
 
-// Mentions reports whether some flow matches on the version tag.
-func Mentions(flows []flow.Flow, vlan uint16) bool {
-	want := tag(vlan)
-	for i := range flows {
-		if flows[i].Match.Get(flow.VLANVID) == want {
-			return true
-		}
-	}
-	return false
-}
-
-func tag(vlan uint16) flow.Term { return flow.Exact(flow.VLANVID, flow.VLANPresent|uint64(vlan)) }
-
 // Build makes the scaffold, or says which switch has no place for it.
 func Build(r Request) (Scaffold, error) {
 	copiers := make([]copier, len(r.To))
@@ -114,12 +101,12 @@ type copier struct {
 }
 
 func (c *copier) build(used map[*flow.Flow]bool) (copies, ingress flow.Table) {
-	if Mentions(c.from.Flows, c.vlan) {
+	if guard.TagFlow(c.from.Flows, c.vlan) != nil {
 		c.err = fmt.Errorf("it already has flows for VLAN %d; choose another tag_vlan", c.vlan)
 	}
 	c.pickTables()
 	top := c.topPriority()
-	flows := []flow.Flow{{Priority: top, Match: flow.NewMatch(tag(c.vlan)), Do: &flow.Instructions{Apply: []flow.Action{{Kind: flow.PopVLAN}}, Goto: c.spare[0]}}}
+	flows := []flow.Flow{{Priority: top, Match: flow.NewMatch(guard.Tag(c.vlan)), Do: &flow.Instructions{Apply: []flow.Action{{Kind: flow.PopVLAN}}, Goto: c.spare[0]}}}
 	for i := range c.to.Flows {
 		if f := &c.to.Flows[i]; used[f] {
 			flows = append(flows, c.copyFlow(*f))
@@ -231,7 +218,7 @@ func (c *copier) appendOutput(out []flow.Action, a flow.Action, inPort uint32, i
 	case !slices.ContainsFunc(ports, isLink):
 		return append(out, a)
 	case !slices.ContainsFunc(ports, func(port uint32) bool { return !isLink(port) }):
-		out = append(out, flow.Action{Kind: flow.PushVLAN, Arg: 0x8100}, flow.Action{Kind: flow.SetField, Set: tag(c.vlan)}, a)
+		out = append(out, flow.Action{Kind: flow.PushVLAN, Arg: 0x8100}, flow.Action{Kind: flow.SetField, Set: guard.Tag(c.vlan)}, a)
 		if !isSet {
 			out = append(out, flow.Action{Kind: flow.PopVLAN})
 		}
