@@ -42,6 +42,7 @@ func TestExportFindsTheNetwork(t *testing.T) {
 
 func TestExportSaysWhatItLeavesOut(t *testing.T) {
 	r := newRig(t, example("red"), controller.Options{})
+	r.export() // ends the reads that follow connecting: one under way would miss the edit
 	foreign := flows("priority=7,actions=drop")
 	foreign[0].Match = foreign[0].Match.WithForeign(ctState)
 	r.Switch("T2").Edit(flow.Change{Add: foreign})
