@@ -15,8 +15,8 @@ import (
 
 	"github.com/cutover-sdn/cutover/configs"
 	"github.com/cutover-sdn/cutover/internal/guard"
-	"github.com/cutover-sdn/cutover/internal/plain"
-	"github.com/cutover-sdn/cutover/internal/testenv"
+	"github.com/cutover-sdn/cutover/internal/testsupport/plain"
+	"github.com/cutover-sdn/cutover/internal/testsupport/testenv"
 	"github.com/cutover-sdn/cutover/internal/workload"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"

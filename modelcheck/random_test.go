@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
-	"github.com/cutover-sdn/cutover/internal/plain"
+	"github.com/cutover-sdn/cutover/internal/testsupport/plain"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )

@@ -4,7 +4,7 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/cutover-sdn/cutover/internal/plain"
+	"github.com/cutover-sdn/cutover/internal/testsupport/plain"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"
 )

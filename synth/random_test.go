@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cutover-sdn/cutover/internal/plain"
+	"github.com/cutover-sdn/cutover/internal/testsupport/plain"
 	"github.com/cutover-sdn/cutover/synth"
 )
 

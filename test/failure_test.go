@@ -12,7 +12,7 @@ import (
 
 	"github.com/cutover-sdn/cutover/configs"
 	"github.com/cutover-sdn/cutover/controller/api"
-	"github.com/cutover-sdn/cutover/internal/testenv"
+	"github.com/cutover-sdn/cutover/internal/testsupport/testenv"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/test/internal/lab"
 	"github.com/cutover-sdn/cutover/test/internal/ovs"

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/cutover-sdn/cutover/configs"
-	"github.com/cutover-sdn/cutover/internal/doctest"
+	"github.com/cutover-sdn/cutover/internal/testsupport/doctest"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"
 	"github.com/cutover-sdn/cutover/test/internal/lab"

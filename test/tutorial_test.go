@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cutover-sdn/cutover/internal/doctest"
-	"github.com/cutover-sdn/cutover/internal/testenv"
+	"github.com/cutover-sdn/cutover/internal/testsupport/doctest"
+	"github.com/cutover-sdn/cutover/internal/testsupport/testenv"
 	"github.com/cutover-sdn/cutover/test/internal/lab"
 	"github.com/cutover-sdn/cutover/test/internal/proc"
 )

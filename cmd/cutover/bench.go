@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cutover-sdn/cutover/internal/bench"
+	"github.com/cutover-sdn/cutover/cmd/cutover/internal/bench"
 	"github.com/cutover-sdn/cutover/internal/terminal"
 )
 

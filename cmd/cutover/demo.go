@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cutover-sdn/cutover/internal/demo"
+	"github.com/cutover-sdn/cutover/cmd/cutover/internal/demo"
 	"github.com/cutover-sdn/cutover/internal/terminal"
 	"github.com/cutover-sdn/cutover/synth"
 )

@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"mvdan.cc/sh/v3/syntax"
 
-	"github.com/cutover-sdn/cutover/internal/doctest"
+	"github.com/cutover-sdn/cutover/internal/testsupport/doctest"
 )
 
 // manualPages reads the README and every page of docs/, by their paths in the checkout.

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/cutover-sdn/cutover/configs/examples"
-	"github.com/cutover-sdn/cutover/internal/doctest"
+	"github.com/cutover-sdn/cutover/internal/testsupport/doctest"
 )
 
 // inExamples moves the test to a copy of the examples, with some variations of them.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cutover-sdn/cutover/cmd/cutover/internal/probe"
 	"github.com/cutover-sdn/cutover/configs"
-	"github.com/cutover-sdn/cutover/internal/probe"
 	"github.com/cutover-sdn/cutover/internal/show"
 	"github.com/cutover-sdn/cutover/internal/terminal"
 	"github.com/cutover-sdn/cutover/modelcheck"

@@ -12,7 +12,7 @@ import (
 
 	"github.com/cutover-sdn/cutover/controller"
 	"github.com/cutover-sdn/cutover/controller/api"
-	"github.com/cutover-sdn/cutover/internal/testlab"
+	"github.com/cutover-sdn/cutover/internal/testsupport/testlab"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/openflow/softswitch"
 	"github.com/cutover-sdn/cutover/topology"

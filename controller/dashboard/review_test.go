@@ -11,7 +11,7 @@ import (
 
 	"github.com/cutover-sdn/cutover/configs"
 	"github.com/cutover-sdn/cutover/controller/dashboard"
-	"github.com/cutover-sdn/cutover/internal/testlab"
+	"github.com/cutover-sdn/cutover/internal/testsupport/testlab"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"

@@ -8,7 +8,7 @@ import (
 
 	"github.com/cutover-sdn/cutover/configs"
 	"github.com/cutover-sdn/cutover/controller"
-	"github.com/cutover-sdn/cutover/internal/testlab"
+	"github.com/cutover-sdn/cutover/internal/testsupport/testlab"
 	"github.com/cutover-sdn/cutover/internal/workload"
 	"github.com/cutover-sdn/cutover/synth"
 	"github.com/cutover-sdn/cutover/topology"

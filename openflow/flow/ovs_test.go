@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cutover-sdn/cutover/internal/testenv"
+	"github.com/cutover-sdn/cutover/internal/testsupport/testenv"
 )
 
 // In these patterns <n> is a number of n bits, <d> a decimal one, and <4>, <6> and <m> with an "a" are addresses.

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/cutover-sdn/cutover/controller/api"
-	"github.com/cutover-sdn/cutover/internal/testenv"
+	"github.com/cutover-sdn/cutover/internal/testsupport/testenv"
 )
 
 func freeURL() string {

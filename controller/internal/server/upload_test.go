@@ -9,7 +9,7 @@ import (
 
 	"github.com/cutover-sdn/cutover/controller"
 	"github.com/cutover-sdn/cutover/controller/api"
-	"github.com/cutover-sdn/cutover/internal/testlab"
+	"github.com/cutover-sdn/cutover/internal/testsupport/testlab"
 )
 
 // A real controller's answer must not depend on the file that an upload names.

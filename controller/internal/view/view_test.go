@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/cutover-sdn/cutover/controller/internal/view"
-	"github.com/cutover-sdn/cutover/internal/testlab"
+	"github.com/cutover-sdn/cutover/internal/testsupport/testlab"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/cutover-sdn/cutover/controller/api"
-	"github.com/cutover-sdn/cutover/internal/doctest"
+	"github.com/cutover-sdn/cutover/internal/testsupport/doctest"
 	"github.com/cutover-sdn/cutover/test/internal/proc"
 )
 

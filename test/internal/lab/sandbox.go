@@ -16,8 +16,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cutover-sdn/cutover/internal/doctest"
-	"github.com/cutover-sdn/cutover/internal/testenv"
+	"github.com/cutover-sdn/cutover/internal/testsupport/doctest"
+	"github.com/cutover-sdn/cutover/internal/testsupport/testenv"
 	"github.com/cutover-sdn/cutover/test/internal/ovs"
 	"github.com/cutover-sdn/cutover/test/internal/proc"
 )

@@ -17,7 +17,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cutover-sdn/cutover/internal/testenv"
+	"github.com/cutover-sdn/cutover/internal/testsupport/testenv"
 	"github.com/cutover-sdn/cutover/test/internal/proc"
 	"github.com/cutover-sdn/cutover/topology"
 )

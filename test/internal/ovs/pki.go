@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/cutover-sdn/cutover/internal/testenv"
+	"github.com/cutover-sdn/cutover/internal/testsupport/testenv"
 	"github.com/cutover-sdn/cutover/test/internal/proc"
 )
 

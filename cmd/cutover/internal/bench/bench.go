@@ -16,7 +16,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/cutover-sdn/cutover/internal/bench/chart"
+	"github.com/cutover-sdn/cutover/cmd/cutover/internal/bench/chart"
 	"github.com/cutover-sdn/cutover/internal/suggest"
 )
 

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cutover-sdn/cutover/internal/bench/chart"
+	"github.com/cutover-sdn/cutover/cmd/cutover/internal/bench/chart"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"

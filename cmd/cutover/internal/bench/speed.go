@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cutover-sdn/cutover/internal/bench/chart"
+	"github.com/cutover-sdn/cutover/cmd/cutover/internal/bench/chart"
 	"github.com/cutover-sdn/cutover/synth"
 )
 

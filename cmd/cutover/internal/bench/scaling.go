@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/cutover-sdn/cutover/internal/bench/chart"
+	"github.com/cutover-sdn/cutover/cmd/cutover/internal/bench/chart"
 	"github.com/cutover-sdn/cutover/internal/workload"
 	"github.com/cutover-sdn/cutover/synth"
 )

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cutover-sdn/cutover/internal/doctest"
+	"github.com/cutover-sdn/cutover/internal/testsupport/doctest"
 )
 
 // folder makes one with these names and contents.

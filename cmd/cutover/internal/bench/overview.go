@@ -10,9 +10,9 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cutover-sdn/cutover/cmd/cutover/internal/bench/chart"
 	"github.com/cutover-sdn/cutover/configs"
 	"github.com/cutover-sdn/cutover/configs/examples"
-	"github.com/cutover-sdn/cutover/internal/bench/chart"
 	"github.com/cutover-sdn/cutover/synth"
 )
 

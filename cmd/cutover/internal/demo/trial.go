@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cutover-sdn/cutover/cmd/cutover/internal/probe"
 	"github.com/cutover-sdn/cutover/controller/api"
-	"github.com/cutover-sdn/cutover/internal/probe"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/openflow/softswitch"
 	"github.com/cutover-sdn/cutover/synth"

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cutover-sdn/cutover/internal/bench/chart"
+	"github.com/cutover-sdn/cutover/cmd/cutover/internal/bench/chart"
 	"github.com/cutover-sdn/cutover/internal/terminal"
 	"github.com/cutover-sdn/cutover/internal/workload"
 	"github.com/cutover-sdn/cutover/modelcheck"
