@@ -17,6 +17,7 @@ import (
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/testsupport/plain"
 	"github.com/cutover-sdn/cutover/internal/testsupport/testenv"
+	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/internal/workload"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
@@ -65,9 +66,9 @@ func TestProgramsAgreeOnRandomProblems(t *testing.T) {
 		safe, refused := map[bool]int{}, 0
 		for seed := range plain.Seeds(300) {
 			c, r := plain.Random(seed), rand.New(rand.NewPCG(seed, 4))
-			u := guard.Update{Network: c.Network, Tables: c.From}
+			u := update.Update{Network: c.Network, Tables: c.From}
 			for sw := range c.From {
-				u.Steps = append(u.Steps, guard.Step{Switch: sw, Change: flow.Diff(c.From[sw], c.To[sw])})
+				u.Steps = append(u.Steps, update.Step{Switch: sw, Change: flow.Diff(c.From[sw], c.To[sw])})
 			}
 			m := must(modelcheck.NewModel(t.Context(), u, c.Properties, c.Preserve))
 			if err := m.Usable(checker); err != nil {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/graph"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
@@ -20,10 +21,10 @@ func Diff(ctx context.Context, net *topology.Network, from, to []flow.Table, lim
 	if err := oneEach(net, to); err != nil {
 		return nil, 0, err
 	}
-	u := guard.Update{Network: net, Tables: from}
+	u := update.Update{Network: net, Tables: from}
 	for sw := range min(len(from), len(to)) {
 		if c := flow.Diff(from[sw], to[sw]); c.Len() > 0 {
-			u.Steps = append(u.Steps, guard.Step{Switch: sw, Change: c})
+			u.Steps = append(u.Steps, update.Step{Switch: sw, Change: c})
 		}
 	}
 	m, err := prepare(graph.Spec{Update: u}, nil)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/graph"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
@@ -13,7 +14,7 @@ import (
 
 // Check reports whether tables satisfy the properties for every packet and are free of loops.
 func Check(ctx context.Context, net *topology.Network, tables []flow.Table, properties []Property) (*Report, error) {
-	m, err := NewModel(ctx, guard.Update{Network: net, Tables: tables}, properties, PreserveNone)
+	m, err := NewModel(ctx, update.Update{Network: net, Tables: tables}, properties, PreserveNone)
 	if err != nil {
 		return nil, err
 	}
@@ -37,7 +38,7 @@ type Model struct {
 }
 
 // NewModel sorts packets into classes and checks the tables before and after an update.
-func NewModel(ctx context.Context, u guard.Update, properties []Property, preserve Preserve) (*Model, error) {
+func NewModel(ctx context.Context, u update.Update, properties []Property, preserve Preserve) (*Model, error) {
 	m, err := prepare(graph.Spec{Update: u, Timeouts: true}, properties)
 	if err != nil {
 		return nil, err
@@ -137,8 +138,8 @@ func (m *Model) Workers() int { return len(m.logics) }
 
 // Meets calls met, concurrently, for each switch that some traffic reaches in
 // other tables, with nil, and for each flow there that it matches.
-func (m *Model) Meets(ctx context.Context, tables []flow.Table, traffic []guard.Traffic, met func(sw int, f *flow.Flow)) error {
-	u := guard.Update{Network: m.builder.Network, Tables: tables, Down: m.builder.Down}
+func (m *Model) Meets(ctx context.Context, tables []flow.Table, traffic []update.Traffic, met func(sw int, f *flow.Flow)) error {
+	u := update.Update{Network: m.builder.Network, Tables: tables, Down: m.builder.Down}
 	b := graph.NewBuilder(graph.Spec{Update: u, Wiring: m.builder.Wiring, Only: traffic, Met: met})
 	return graph.Each(ctx, b, func(int, *graph.Graph) bool { return true }, func(bool) {})
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/ltl"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
@@ -75,12 +76,12 @@ func (m *Model) Parts(joined [][]guard.Var) []*Part {
 }
 
 // Traffic returns matches for the packets of one source that have no VLAN tag. They may take in others.
-func (p *Part) Traffic(source int) (traffic []guard.Traffic) {
+func (p *Part) Traffic(source int) (traffic []update.Traffic) {
 	s := p.senders[source]
 	for _, packets := range s.packets {
 		if p.model.builder.Layout.Get(packets.Cube, flow.VLANVID).Value.IsZero() {
 			match := p.model.sendable(packets.Cube, false).Filter(func(f flow.Field) bool { return f != flow.VLANVID })
-			traffic = append(traffic, guard.Traffic{Host: s.host, Match: match})
+			traffic = append(traffic, update.Traffic{Host: s.host, Match: match})
 		}
 	}
 	return traffic

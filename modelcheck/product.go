@@ -2,10 +2,10 @@ package modelcheck
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/kripke"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/ltl"
 )
@@ -92,7 +92,7 @@ func (p *Part) unfold(ctx context.Context, u unfolding) (*product, error) {
 				return nil, ctx.Err()
 			}
 			if out.Len() > maxProduct {
-				return nil, fmt.Errorf("checking the update takes more than %d states; simplify the formulas, or change less at once%w", maxProduct, guard.ErrTooLarge)
+				return nil, update.TooLarge("checking the update takes more than %d states; simplify the formulas, or change less at once", maxProduct)
 			}
 			s := states[i]
 			if memory, ok := u.visit(c, firstPlace+s.node, s); ok {
@@ -108,10 +108,10 @@ func (p *Part) unfold(ctx context.Context, u unfolding) (*product, error) {
 	return out, nil
 }
 
-// Arena returns the part's states as seen by a forward search.
-func (p *Part) Arena(ctx context.Context, worker int) (*guard.Arena, error) {
+// Product returns the part's states as seen by a forward search.
+func (p *Part) Product(ctx context.Context, worker int) (*guard.Product, error) {
 	nodes, _ := p.size()
-	l, a := p.model.logics[worker], &guard.Arena{Bad: make([]bool, 0, nodes+4), Place: make([]int32, 0, nodes+4)}
+	l, a := p.model.logics[worker], &guard.Product{Bad: make([]bool, 0, nodes+4), State: make([]int32, 0, nodes+4)}
 	out, err := p.unfold(ctx, unfolding{
 		start: func(s sender) int32 { return int32(l.automaton.Start(l.tasks.members[l.task(s.bound...)]...)) },
 		visit: func(c *class, place int32, s state) (int32, bool) {
@@ -123,7 +123,7 @@ func (p *Part) Arena(ctx context.Context, worker int) (*guard.Arena, error) {
 				owed = l.automaton.Step(owed, letter)
 				ok = owed != ltl.Broken
 			}
-			a.Bad, a.Place = append(a.Bad, !ok), append(a.Place, place)
+			a.Bad, a.State = append(a.Bad, !ok), append(a.State, place)
 			return int32(owed), ok
 		},
 	})
@@ -131,8 +131,8 @@ func (p *Part) Arena(ctx context.Context, worker int) (*guard.Arena, error) {
 		return nil, err
 	}
 	a.Graph, a.Sources = out.Graph, out.sources
-	a.Places = p.places()
-	a.Places.Lits = a.Lits
+	a.States = p.places()
+	a.States.Lits = a.Lits
 	return a, nil
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/testsupport/plain"
+	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
@@ -33,9 +34,9 @@ func TestIncrementalEqualsBatchEqualsEveryTrace(t *testing.T) {
 	answers := map[bool]int{}
 	for seed := range plain.Seeds(2000) {
 		c := plain.Random(seed)
-		u := guard.Update{Network: c.Network, Tables: c.From}
+		u := update.Update{Network: c.Network, Tables: c.From}
 		for sw := range c.From {
-			u.Steps = append(u.Steps, guard.Step{Switch: sw, Change: flow.Diff(c.From[sw], c.To[sw])})
+			u.Steps = append(u.Steps, update.Step{Switch: sw, Change: flow.Diff(c.From[sw], c.To[sw])})
 		}
 		m := must(modelcheck.NewModel(t.Context(), u, c.Properties, c.Preserve))
 		report := must(modelcheck.Check(t.Context(), c.Network, c.To, c.Properties))

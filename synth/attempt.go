@@ -75,7 +75,7 @@ func (a *attempt) bindPassed(limits, binding map[int32]order.Limit, schedule ord
 	}
 	for step, l := range limits {
 		growth, late := make([]int, len(rounds)+2), 0
-		if a.loose[a.steps[step].Switch] {
+		if a.noBundles[a.steps[step].Switch] {
 			late = 1
 		}
 		for _, v := range l.Adds {
@@ -106,7 +106,7 @@ func (a *attempt) search(ctx context.Context, limits map[int32]order.Limit, goOn
 	a.ordered, a.outcomes = make([]order.Part, len(a.parts)), make([]order.Outcome, len(a.parts))
 	err := parallel.Each(a.model.Workers(), len(a.parts), func(worker, i int) error {
 		part := a.parts[i]
-		arena, err := part.Arena(ctx, worker)
+		product, err := part.Product(ctx, worker)
 		if err != nil {
 			return err
 		}
@@ -115,7 +115,7 @@ func (a *attempt) search(ctx context.Context, limits map[int32]order.Limit, goOn
 			return err
 		}
 		defer checker.Close()
-		a.ordered[i] = order.Part{Problem: a.problem(part.Vars, arena, limits), Names: part.Vars}
+		a.ordered[i] = order.Part{Problem: a.problem(part.Vars, product, limits), Names: part.Vars}
 		if a.outcomes[i], err = order.Search(ctx, a.ordered[i].Problem, checker); a.outcomes[i].Conflict != nil && !goOn {
 			return errNoOrder
 		}
@@ -134,8 +134,8 @@ func (a *attempt) firstConflict() int {
 	return slices.IndexFunc(a.outcomes, func(o order.Outcome) bool { return o.Conflict != nil })
 }
 
-func (a *attempt) problem(vars []guard.Var, arena *guard.Arena, limits map[int32]order.Limit) *order.Problem {
-	p := &order.Problem{Arena: arena, Loose: make([]bool, len(vars))}
+func (a *attempt) problem(vars []guard.Var, product *guard.Product, limits map[int32]order.Limit) *order.Problem {
+	p := &order.Problem{Product: product, NoBundles: make([]bool, len(vars))}
 	local := func(global []guard.Var) (list []guard.Var) {
 		for _, v := range global {
 			i, _ := slices.BinarySearch(vars, v)
@@ -144,7 +144,7 @@ func (a *attempt) problem(vars []guard.Var, arena *guard.Arena, limits map[int32
 		return list
 	}
 	for i, v := range vars {
-		p.Loose[i] = a.loose[a.switchOf(v)]
+		p.NoBundles[i] = a.noBundles[a.switchOf(v)]
 		if l, ok := limits[a.stepOf[v]]; ok && l.Adds[0] == v {
 			p.Limits = append(p.Limits, order.Limit{Adds: local(l.Adds), Deletes: local(l.Deletes), Room: l.Room})
 		}

@@ -37,11 +37,11 @@ func Explain(ctx context.Context, problem *Problem, plan *Plan) error {
 		e.bundles[step.Switch]++
 	}
 	for _, part := range m.Parts(nil) {
-		arena, err := part.Arena(ctx, 0)
+		product, err := part.Product(ctx, 0)
 		if err != nil {
 			return err
 		}
-		if err := e.explain(ctx, part, arena); err != nil {
+		if err := e.explain(ctx, part, product); err != nil {
 			return err
 		}
 	}
@@ -67,11 +67,11 @@ func (e *explainer) title(v guard.Var) string {
 	return fmt.Sprintf("%s: round %d", e.name(v), e.planned(v)+1)
 }
 
-func (e *explainer) explain(ctx context.Context, part *modelcheck.Part, arena *guard.Arena) error {
-	rounds, blame := e.roundsOf(part), guard.NewGeneralizer(arena)
+func (e *explainer) explain(ctx context.Context, part *modelcheck.Part, product *guard.Product) error {
+	rounds, blame := e.roundsOf(part), guard.NewGeneralizer(product)
 	// Of the lookups to blame, only those of updates in the epoch are a matter of order.
 	demand := func(first, last, round int32) (Demand, bool) {
-		found, _ := timed.Epoch{Round: rounds, First: first, Last: last}.Check(arena)
+		found, _ := timed.Epoch{Round: rounds, First: first, Last: last}.Check(product)
 		if found == nil {
 			return Demand{}, false
 		}

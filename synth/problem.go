@@ -8,6 +8,8 @@ import (
 
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/parallel"
+	"github.com/cutover-sdn/cutover/internal/update"
+	"github.com/cutover-sdn/cutover/internal/versiontag"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
@@ -64,16 +66,16 @@ func (p *Problem) workers() int {
 
 // usesTags reports whether version tags are about.
 func (u *units) usesTags() bool {
-	return u.TagVLAN != 0 && (slices.ContainsFunc(u.from, func(t flow.Table) bool { return guard.TagFlow(t.Flows, u.TagVLAN) != nil }) ||
-		slices.ContainsFunc(u.steps, func(s guard.Step) bool { return guard.TagFlow(s.Change.Add, u.TagVLAN) != nil }))
+	return u.TagVLAN != 0 && (slices.ContainsFunc(u.from, func(t flow.Table) bool { return versiontag.FirstFlow(t.Flows, u.TagVLAN) != nil }) ||
+		slices.ContainsFunc(u.steps, func(s update.Step) bool { return versiontag.FirstFlow(s.Change.Add, u.TagVLAN) != nil }))
 }
 
 func (u *units) newModel(ctx context.Context, forbid [][]guard.Lit) (*modelcheck.Model, error) {
-	update := guard.Update{Network: u.Network, Tables: u.from, Steps: u.steps, Forbid: forbid, Down: u.Down, Absent: u.Absent}
+	posed := update.Update{Network: u.Network, Tables: u.from, Steps: u.steps, Forbid: forbid, Down: u.Down, Absent: u.Absent}
 	if u.usesTags() {
-		update.Tag = u.TagVLAN
+		posed.Tag = u.TagVLAN
 	}
-	return modelcheck.NewModel(ctx, update, u.Properties, u.Preserve)
+	return modelcheck.NewModel(ctx, posed, u.Properties, u.Preserve)
 }
 
 // refusal says why no order of the steps may run, or returns nil.
@@ -87,7 +89,7 @@ func (u *units) refusal(ctx context.Context, m *modelcheck.Model) (*Plan, error)
 		}
 		violations = report.Violations
 	}
-	absent := slices.IndexFunc(u.steps, func(s guard.Step) bool { return slices.Contains(u.Absent, s.Switch) })
+	absent := slices.IndexFunc(u.steps, func(s update.Step) bool { return slices.Contains(u.Absent, s.Switch) })
 	switch unpromised := slices.Concat(m.Exempt, m.NotCovered); {
 	case len(violations) > 0:
 		return &Plan{Result: Violated, Reason: fmt.Sprintf("the target breaks %q", violations[0].Property), Violations: violations}, nil

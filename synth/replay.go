@@ -77,11 +77,11 @@ func (r *replay) follow(sw int, steps []int) error {
 	for _, i := range steps {
 		c, round := r.steps[i].Change, int(r.roundOf[i])+1
 		next := table.Apply(c)
-		if problem := misfit(table, next, c, r.loose[sw]); problem != "" {
+		if problem := misfit(table, next, c, r.noBundles[sw]); problem != "" {
 			return flawIn(round, "switch %s: %s", name, problem)
 		}
 		peak := len(next.Flows)
-		if r.loose[sw] {
+		if r.noBundles[sw] {
 			peak += len(c.Delete)
 		}
 		if room, limited := r.room(sw, flow.Table{}); limited && peak > room && overflow == nil {
@@ -97,11 +97,11 @@ func (r *replay) follow(sw int, steps []int) error {
 }
 
 // misfit says why a switch would refuse a change, or do more than it says.
-func misfit(before, after flow.Table, c flow.Change, loose bool) string {
+func misfit(before, after flow.Table, c flow.Change, noBundles bool) string {
 	for i := range c.Delete {
 		if f := &c.Delete[i]; before.Find(f.Key()) == nil {
 			return fmt.Sprintf("it does not hold the flow to delete, %s", f)
-		} else if loose && after.Find(f.Key()) != nil {
+		} else if noBundles && after.Find(f.Key()) != nil {
 			return fmt.Sprintf("it has no bundles, so it cannot both delete and add %s", f)
 		}
 	}
@@ -112,7 +112,7 @@ func misfit(before, after flow.Table, c flow.Change, loose bool) string {
 	}
 	// Without bundles any of the changes may come first, so both tables count.
 	tables := []flow.Table{after, before}
-	if !loose {
+	if !noBundles {
 		tables = tables[:1]
 	}
 	for _, t := range tables {

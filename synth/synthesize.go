@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/parallel"
+	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth/internal/order"
 )
@@ -117,7 +117,7 @@ func (p *planner) solveFiner(ctx context.Context, coarse *attempt, goOn bool) (_
 	if err == nil {
 		possible, err = fine.solve(ctx, goOn)
 	}
-	if errors.Is(err, guard.ErrTooLarge) {
+	if update.IsTooLarge(err) {
 		return coarse, false, errTooFine
 	}
 	return fine, possible, err

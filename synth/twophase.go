@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth/internal/order"
 	"github.com/cutover-sdn/cutover/synth/internal/tags"
@@ -16,7 +16,7 @@ import (
 // After this many rounds of tagging just the conflicting packets, all those of a stuck part are tagged.
 const maxSparingPasses = 8
 
-func trafficOf(a *attempt, part int) (traffic []guard.Traffic) {
+func trafficOf(a *attempt, part int) (traffic []update.Traffic) {
 	for source := range a.parts[part].Sources() {
 		traffic = append(traffic, a.parts[part].Traffic(source)...)
 	}
@@ -24,7 +24,7 @@ func trafficOf(a *attempt, part int) (traffic []guard.Traffic) {
 }
 
 // everyPart returns all the traffic that the update affects.
-func everyPart(a *attempt) (traffic []guard.Traffic) {
+func everyPart(a *attempt) (traffic []update.Traffic) {
 	a.parts = a.model.Parts(nil)
 	for i := range a.parts {
 		traffic = append(traffic, trafficOf(a, i)...)
@@ -33,7 +33,7 @@ func everyPart(a *attempt) (traffic []guard.Traffic) {
 }
 
 // conflicting returns the traffic whose demands contradict each other, or all that shares a part with it.
-func conflicting(ctx context.Context, a *attempt, wholeParts bool) (traffic []guard.Traffic, err error) {
+func conflicting(ctx context.Context, a *attempt, wholeParts bool) (traffic []update.Traffic, err error) {
 	for i, o := range a.outcomes {
 		if o.Conflict == nil {
 			continue
@@ -61,14 +61,14 @@ func noTwoPhase(cause string) *Plan {
 
 // twoPhase moves some traffic to a tagged copy of the target, orders the real
 // tables for the rest, and takes the copy away. It tags more until the rest has an order.
-func (p *planner) twoPhase(ctx context.Context, first *attempt, fresh []guard.Traffic) (*Plan, error) {
+func (p *planner) twoPhase(ctx context.Context, first *attempt, fresh []update.Traffic) (*Plan, error) {
 	if p.TagVLAN == 0 {
 		plan := noTwoPhase("no VLAN is set aside for version tags")
 		plan.Help = []string{"set tag_vlan under [update] to a VLAN that is free on every link"}
 		return plan, nil
 	}
-	var traffic []guard.Traffic
-	tagged := map[guard.Traffic]bool{}
+	var traffic []update.Traffic
+	tagged := map[update.Traffic]bool{}
 	for pass := 0; ; pass++ {
 		before := len(traffic)
 		for _, t := range fresh {
@@ -112,7 +112,7 @@ func (p *planner) twoPhase(ctx context.Context, first *attempt, fresh []guard.Tr
 	}
 }
 
-func (p *planner) usedFlows(ctx context.Context, a *attempt, traffic []guard.Traffic) ([]map[*flow.Flow]bool, error) {
+func (p *planner) usedFlows(ctx context.Context, a *attempt, traffic []update.Traffic) ([]map[*flow.Flow]bool, error) {
 	used, locks := make([]map[*flow.Flow]bool, len(p.To)), make([]sync.Mutex, len(p.To))
 	if len(traffic) == 0 {
 		return used, nil
@@ -130,7 +130,7 @@ func (p *planner) usedFlows(ctx context.Context, a *attempt, traffic []guard.Tra
 func install(t flow.Table) flow.Change { return flow.Diff(flow.Table{}, t) }
 func remove(t flow.Table) flow.Change  { return flow.Diff(t, flow.Table{}) }
 
-func (p *planner) assemble(ctx context.Context, s tags.Scaffold, middle []Round, traffic []guard.Traffic) (*Plan, error) {
+func (p *planner) assemble(ctx context.Context, s tags.Scaffold, middle []Round, traffic []update.Traffic) (*Plan, error) {
 	plan := &Plan{Method: TwoPhase}
 	add := func(tables []flow.Table, change func(flow.Table) flow.Change, then Then) {
 		round := Round{Then: then}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth/internal/order"
 )
@@ -13,23 +14,23 @@ import (
 // Each is one variable of the model.
 type units struct {
 	*Problem
-	from   []flow.Table
-	steps  []guard.Step
-	first  []guard.Var // by step
-	stepOf []int32     // by variable
-	loose  []bool      // by switch: it has no bundles
+	from      []flow.Table
+	steps     []update.Step
+	first     []guard.Var // by step
+	stepOf    []int32     // by variable
+	noBundles []bool      // by switch: it has no bundles
 }
 
 func (p *Problem) newUnits(from []flow.Table) *units {
-	u := &units{Problem: p, from: from, loose: make([]bool, len(from))}
+	u := &units{Problem: p, from: from, noBundles: make([]bool, len(from))}
 	for _, sw := range p.NoBundles {
-		u.loose[sw] = true
+		u.noBundles[sw] = true
 	}
 	return u
 }
 
 func (u *units) add(sw int, c flow.Change, each bool) {
-	step := guard.Step{Switch: sw, Change: c, Each: each || u.loose[sw]}
+	step := update.Step{Switch: sw, Change: c, Each: each || u.noBundles[sw]}
 	u.first = append(u.first, guard.Var(len(u.stepOf)))
 	for range step.Vars() {
 		u.stepOf = append(u.stepOf, int32(len(u.steps)))

@@ -43,9 +43,9 @@ func (p *Problem) certify(ctx context.Context, plan *Plan) (*Verdict, error) {
 	parts := m.Parts(nil)
 	verdicts := make([]Verdict, len(parts))
 	err = parallel.Each(m.Workers(), len(parts), func(worker, i int) error {
-		arena, err := parts[i].Arena(ctx, worker)
+		product, err := parts[i].Product(ctx, worker)
 		if err == nil {
-			verdicts[i], err = r.check(ctx, parts[i], arena)
+			verdicts[i], err = r.check(ctx, parts[i], product)
 		}
 		return err
 	})
@@ -75,7 +75,7 @@ func (r *replay) roundsOf(part *modelcheck.Part) []int32 {
 	return rounds
 }
 
-func (r *replay) check(ctx context.Context, part *modelcheck.Part, arena *guard.Arena) (Verdict, error) {
+func (r *replay) check(ctx context.Context, part *modelcheck.Part, product *guard.Product) (Verdict, error) {
 	verdict, epoch := Verdict{Safe: true}, timed.Epoch{Round: r.roundsOf(part)}
 	changes := make([]bool, len(r.waits))
 	for _, round := range epoch.Round {
@@ -87,9 +87,9 @@ func (r *replay) check(ctx context.Context, part *modelcheck.Part, arena *guard.
 		}
 		// An epoch that changes none of the part's variables allows only traces that a neighbour does.
 		if busy {
-			found, hops := epoch.Check(arena)
+			found, hops := epoch.Check(product)
 			if found != nil {
-				return unsafe(part, arena, epoch), nil
+				return unsafe(part, product, epoch), nil
 			}
 			verdict.MaxHops = max(verdict.MaxHops, hops)
 		}
@@ -101,9 +101,9 @@ func (r *replay) check(ctx context.Context, part *modelcheck.Part, arena *guard.
 }
 
 // unsafe finds the first round in which an epoch goes wrong.
-func unsafe(part *modelcheck.Part, arena *guard.Arena, epoch timed.Epoch) Verdict {
+func unsafe(part *modelcheck.Part, product *guard.Product, epoch timed.Epoch) Verdict {
 	for epoch.Last = epoch.First; ; epoch.Last++ {
-		if found, _ := epoch.Check(arena); found != nil {
+		if found, _ := epoch.Check(product); found != nil {
 			f, round := part.Describe(found), int(epoch.Last)+1
 			return Verdict{Reason: fmt.Sprintf("a packet can break %q", f.Property), Round: round, Finding: f}
 		}

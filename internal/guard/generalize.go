@@ -8,41 +8,41 @@ import "slices"
 // the packet comes to the same bad end, or to another. Leaving them out turns
 // "these 900 switches in these states" into "A1 new while C2 is old".
 type Generalizer struct {
-	arena   *Arena
+	product *Product
 	preds   Lists
 	forced  []int32 // by place: the turn that the trace takes, plus one
 	seen    []bool
 	escapes []bool
 }
 
-// NewGeneralizer prepares for the counterexamples of one arena.
-func NewGeneralizer(a *Arena) *Generalizer {
+// NewGeneralizer prepares for the counterexamples of one product.
+func NewGeneralizer(a *Product) *Generalizer {
 	return &Generalizer{
-		arena: a, preds: a.Predecessors(),
-		forced: make([]int32, a.Places.Len()), seen: make([]bool, a.Len()), escapes: make([]bool, a.Len()),
+		product: a, preds: a.Predecessors(),
+		forced: make([]int32, a.States.Len()), seen: make([]bool, a.Len()), escapes: make([]bool, a.Len()),
 	}
 }
 
 // Blame returns guards of the trace such that, whenever lookups can satisfy
 // each of them, some trace from its source is wrong.
 func (z *Generalizer) Blame(c *Counterexample) [][]Lit {
-	a := z.arena
+	a := z.product
 	var places []int32
 	n := a.Sources[c.Source]
 	for _, turn := range c.Turns {
-		if a.Bad[n] || z.forced[a.Place[n]] != 0 {
+		if a.Bad[n] || z.forced[a.State[n]] != 0 {
 			break
 		}
-		z.forced[a.Place[n]] = turn + 1
-		places, n = append(places, a.Place[n]), a.Out(n)[turn].To
+		z.forced[a.State[n]] = turn + 1
+		places, n = append(places, a.State[n]), a.Out(n)[turn].To
 	}
 	region := z.findEscapes(a.Sources[c.Source])
 
 	// A lookup is to blame if, left free, it would let the packet escape.
 	blamed := map[int32][]Lit{}
 	for _, n := range region {
-		if turn := z.forced[a.Place[n]]; turn != 0 && !a.Bad[n] && !z.escapes[n] && z.canEscape(n) {
-			blamed[a.Place[n]] = a.Guard(a.Out(n)[turn-1])
+		if turn := z.forced[a.State[n]]; turn != 0 && !a.Bad[n] && !z.escapes[n] && z.canEscape(n) {
+			blamed[a.State[n]] = a.Guard(a.Out(n)[turn-1])
 		}
 	}
 	var guards [][]Lit
@@ -61,7 +61,7 @@ func (z *Generalizer) Blame(c *Counterexample) [][]Lit {
 // findEscapes marks the nodes from which every trace could end well, with the
 // trace's own lookups forced. A least fixed point, so that loops do not escape.
 func (z *Generalizer) findEscapes(source int32) (region []int32) {
-	a := z.arena
+	a := z.product
 	var work []int32
 	region, z.seen[source] = []int32{source}, true
 	for i := 0; i < len(region); i++ {
@@ -82,7 +82,7 @@ func (z *Generalizer) findEscapes(source int32) (region []int32) {
 			if !z.seen[n] || z.escapes[n] {
 				continue
 			}
-			turn := z.forced[a.Place[n]]
+			turn := z.forced[a.State[n]]
 			if (turn == 0 || z.escapes[a.Out(n)[turn-1].To]) && z.canEscape(n) {
 				z.escapes[n], work = true, append(work, n)
 			}
@@ -95,9 +95,9 @@ func (z *Generalizer) findEscapes(source int32) (region []int32) {
 func (z *Generalizer) canEscape(n int32) bool {
 	var buf [8][]Lit
 	doomed := buf[:0]
-	for _, e := range z.arena.Out(n) {
+	for _, e := range z.product.Out(n) {
 		if !z.escapes[e.To] {
-			doomed = append(doomed, z.arena.Guard(e))
+			doomed = append(doomed, z.product.Guard(e))
 		}
 	}
 	budget := 1000

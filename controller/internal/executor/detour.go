@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/versiontag"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"
@@ -47,14 +47,16 @@ func (m *Machine) noteTags(j *job) {
 	if j.Method != synth.TwoPhase || m.head.Interrupted == j.ID {
 		return
 	}
-	tagged := func(dpid uint64) bool { return guard.TagFlow(m.devices[dpid].table.Flows, j.problem.TagVLAN) != nil }
+	tagged := func(dpid uint64) bool {
+		return versiontag.FirstFlow(m.devices[dpid].table.Flows, j.problem.TagVLAN) != nil
+	}
 	if m.interrupted == nil || !slices.ContainsFunc(j.goal.DPIDs(), tagged) {
 		m.head.Interrupted, m.interrupted = j.ID, j.target
 	}
 }
 
 func amidTags(p *synth.Problem) bool {
-	return slices.ContainsFunc(p.From, func(t flow.Table) bool { return guard.TagFlow(t.Flows, p.TagVLAN) != nil })
+	return slices.ContainsFunc(p.From, func(t flow.Table) bool { return versiontag.FirstFlow(t.Flows, p.TagVLAN) != nil })
 }
 
 // keepingTagsIn adds a promise for a plan that starts amid tags: no host gets
@@ -75,7 +77,7 @@ func keepingTagsIn(p *synth.Problem) *synth.Problem {
 func (p Plan) untagged() []flow.Table {
 	tables := slices.Clone(p.Problem.From)
 	for i, table := range tables {
-		if tag := guard.TagFlow(table.Flows, p.Problem.TagVLAN); tag != nil {
+		if tag := versiontag.FirstFlow(table.Flows, p.Problem.TagVLAN); tag != nil {
 			leadsIn := func(f flow.Flow) bool { return f.Table == tag.Table && f.Priority == tag.Priority }
 			tables[i].Flows = slices.DeleteFunc(slices.Clone(table.Flows), leadsIn)
 		}

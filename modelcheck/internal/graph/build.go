@@ -2,7 +2,6 @@ package graph
 
 import (
 	"context"
-	"fmt"
 	"hash/maphash"
 	"slices"
 	"sync"
@@ -10,6 +9,8 @@ import (
 
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/parallel"
+	"github.com/cutover-sdn/cutover/internal/update"
+	"github.com/cutover-sdn/cutover/internal/versiontag"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
@@ -157,7 +158,7 @@ func (b *Builder) frames(within flow.Match) []*space.Class {
 	present := flow.Bits{Lo: flow.VLANPresent}
 	var except []space.Cube
 	if b.Tag != 0 {
-		except = append(except, b.Layout.Append(nil, flow.NewMatch(guard.Tag(b.Tag))))
+		except = append(except, b.Layout.Append(nil, flow.NewMatch(versiontag.Term(b.Tag))))
 	}
 	return append(classes, space.NewClass(b.Layout.Append(nil, sent.With(flow.Term{Field: flow.VLANVID, Value: present, Mask: present})), except...))
 }
@@ -294,9 +295,9 @@ func (x *explorer) divide(class *space.Class, cuts []space.Cube) ([]*space.Class
 		return nil, x.solver.Err
 	}
 	if classes == nil || int(x.classes.Add(int64(len(classes)))) > x.maxClasses || int(x.cubes.Add(int64(size))) > maxCubes {
-		return nil, fmt.Errorf("the flows and properties sort packets into more than %d traffic classes (the limit is %d, plus %d for each flow); "+
-			"tables that match on different fields multiply each other, so match on fewer fields or combine flows with masks%w",
-			x.maxClasses, spareClasses, classesPerFlow, guard.ErrTooLarge)
+		return nil, update.TooLarge("the flows and properties sort packets into more than %d traffic classes (the limit is %d, plus %d for each flow); "+
+			"tables that match on different fields multiply each other, so match on fewer fields or combine flows with masks",
+			x.maxClasses, spareClasses, classesPerFlow)
 	}
 	return classes, nil
 }

@@ -2,10 +2,10 @@ package graph
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/pipeline"
+	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
@@ -92,7 +92,7 @@ func (x *explorer) explore(ctx context.Context, class *space.Class, hosts []int)
 			return ctx.Err()
 		}
 		if len(g.Nodes) > maxStates || len(g.Edges) > maxEdges {
-			return fmt.Errorf("rewrites take one kind of packet through too many states; look for flows that count in a header field%w", guard.ErrTooLarge)
+			return update.TooLarge("rewrites take one kind of packet through too many states; look for flows that count in a header field")
 		}
 		if x.Wiring.IsPort(g.Nodes[n].Site) {
 			if err := x.expand(ctx, n); err != nil {

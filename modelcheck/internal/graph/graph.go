@@ -13,6 +13,7 @@ import (
 
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/pipeline"
+	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
@@ -27,13 +28,13 @@ type Selector struct {
 
 // Spec is what graphs are built for.
 type Spec struct {
-	guard.Update
+	update.Update
 	Wiring    *Wiring
 	Selectors []Selector
 	Tests     []flow.Match
 
-	Timeouts bool            // also follow packets past flows that have expired
-	Only     []guard.Traffic // if not nil, no other packet is sent, and these have no VLAN tag
+	Timeouts bool             // also follow packets past flows that have expired
+	Only     []update.Traffic // if not nil, no other packet is sent, and these have no VLAN tag
 
 	// Met, if not nil, is told of each switch that a packet reaches, with nil,
 	// and of each flow that a packet matches. Calls may be concurrent.

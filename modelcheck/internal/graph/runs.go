@@ -2,11 +2,10 @@ package graph
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
-	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/pipeline"
+	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
 
@@ -84,8 +83,8 @@ func (x *explorer) enumerate(ctx context.Context, p pruning) (complete bool, err
 		case count%256 == 0 && ctx.Err() != nil:
 			return false, ctx.Err()
 		case count > maxRuns:
-			return false, fmt.Errorf("switch %s: one packet can go through it in more than %d ways; remove ties in priority, or change fewer tables at once%w",
-				x.Network.Switches[x.sw].Name, maxRuns, guard.ErrTooLarge)
+			return false, update.TooLarge("switch %s: one packet can go through it in more than %d ways; remove ties in priority, or change fewer tables at once",
+				x.Network.Switches[x.sw].Name, maxRuns)
 		case count > manyRuns && x.entered > 1 && p == allGroups:
 			return false, nil
 		}

@@ -1,7 +1,7 @@
 package graph
 
 import (
-	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/versiontag"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
@@ -39,7 +39,7 @@ type survey struct {
 
 func (s *survey) addMatch(m flow.Match) {
 	for t := range m.Terms() {
-		if s.fields.Add(t.Field); t.Field == flow.VLANVID && !t.Value.IsZero() && t != guard.Tag(s.tag) {
+		if s.fields.Add(t.Field); t.Field == flow.VLANVID && !t.Value.IsZero() && t != versiontag.Term(s.tag) {
 			s.otherTags = true
 		}
 	}

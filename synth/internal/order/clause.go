@@ -61,7 +61,7 @@ func (s *solver) add(clauses []*Clause) {
 					return slices.Contains(g, guard.Is(first, false)) && slices.Contains(g, guard.Is(then, true))
 				}
 				if first != then {
-					lits = append(lits, s.lit(precedence{first, then, !s.Loose[first] && slices.ContainsFunc(c.Guards, together)}))
+					lits = append(lits, s.lit(precedence{first, then, !s.NoBundles[first] && slices.ContainsFunc(c.Guards, together)}))
 				}
 			}
 		}

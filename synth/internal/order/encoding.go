@@ -31,7 +31,7 @@ func newEncoding(parts []Part, rounds int, chooseWaits bool) *encoding {
 		e.countWaits()
 	}
 	for _, part := range parts {
-		p := &encodedPart{e, part, e.NewVars(part.vars() * (rounds - 1)), e.NewVars(part.Arena.Len() * rounds)}
+		p := &encodedPart{e, part, e.NewVars(part.vars() * (rounds - 1)), e.NewVars(part.Product.Len() * rounds)}
 		e.parts = append(e.parts, p)
 		for t := range rounds {
 			p.encodeRound(t)
@@ -73,7 +73,7 @@ func (p *encodedPart) done(v guard.Var, t int) sat.Lit {
 }
 
 func (p *encodedPart) reach(n int32, t int) sat.Lit {
-	if p.Arena.Bad[n] {
+	if p.Product.Bad[n] {
 		return sat.False
 	}
 	return p.firstReach + int(n)*p.rounds + t
@@ -85,7 +85,7 @@ const sides = 2
 // against appends literals one of which holds unless a lookup in round t can see a guard hold.
 func (p *encodedPart) against(dst []sat.Lit, lits []guard.Lit, t, side int) []sat.Lit {
 	for _, l := range lits {
-		switch free := len(lits) == 1 || p.Loose[l.Var()]; {
+		switch free := len(lits) == 1 || p.NoBundles[l.Var()]; {
 		case l.IsNew() && (free || side == 1):
 			dst = append(dst, -p.done(l.Var(), t))
 		case l.IsNew():
@@ -100,7 +100,7 @@ func (p *encodedPart) against(dst []sat.Lit, lits []guard.Lit, t, side int) []sa
 }
 
 func (p *encodedPart) encodeRound(t int) {
-	a := p.Arena
+	a := p.Product
 	for v := range guard.Var(p.vars()) {
 		p.Add(-p.done(v, t-1), p.done(v, t))
 	}
@@ -157,7 +157,7 @@ func (p *encodedPart) forbidOverflows() (found bool) {
 	for _, l := range p.Limits {
 		for t := range p.rounds {
 			freed := t
-			if p.Loose[l.Adds[0]] {
+			if p.NoBundles[l.Adds[0]] {
 				freed--
 			}
 			lits := l.overflow(func(v guard.Var) bool { return p.Holds(p.done(v, t)) }, func(v guard.Var) bool { return p.Holds(p.done(v, freed)) })

@@ -30,10 +30,10 @@ type epoch struct {
 }
 
 func newEpoch(p *Problem) *epoch {
-	a := p.Arena
+	a := p.Product
 	return &epoch{
-		Problem: p, readers: a.Readers(p.vars()), rings: a.Places.Components(nil), usage: newUsage(p), phase: make([]guard.Phase, p.vars()),
-		from: make([]int32, a.Len()), reached: make([]int32, 0, a.Len()), taken: make([]bool, len(a.Places.Edges)), colour: make([]int32, a.Places.Len()),
+		Problem: p, readers: a.Readers(p.vars()), rings: a.States.Components(nil), usage: newUsage(p), phase: make([]guard.Phase, p.vars()),
+		from: make([]int32, a.Len()), reached: make([]int32, 0, a.Len()), taken: make([]bool, len(a.States.Edges)), colour: make([]int32, a.States.Len()),
 	}
 }
 
@@ -50,7 +50,7 @@ func (e *epoch) forget(reached, takings int) {
 // drain starts a new epoch.
 func (e *epoch) drain() {
 	e.forget(0, 0)
-	for _, n := range e.Arena.Sources {
+	for _, n := range e.Product.Sources {
 		e.reach(n, n)
 	}
 	for i := 0; i < len(e.reached); i++ {
@@ -65,15 +65,15 @@ func (e *epoch) reach(n, from int32) {
 }
 
 func (e *epoch) expand(n int32) {
-	a := e.Arena
-	place := a.Place[n]
+	a := e.Product
+	place := a.State[n]
 	ring := e.rings.Of[place]
 	for turn, out := range a.Out(n) {
 		if out.Lo != out.Hi && !guard.Allows(a.Guard(out), e.phase) {
 			continue
 		}
 		e.reach(out.To, n)
-		if edge := a.Places.First[place] + int32(turn); e.rings.Cyclic[ring] && !e.taken[edge] && e.rings.Of[a.Place[out.To]] == ring {
+		if edge := a.States.First[place] + int32(turn); e.rings.Cyclic[ring] && !e.taken[edge] && e.rings.Of[a.State[out.To]] == ring {
 			e.taken[edge], e.takings = true, append(e.takings, edge)
 		}
 	}
@@ -86,8 +86,8 @@ func (e *epoch) join(step Step) bool {
 	}
 	reached, takings := len(e.reached), len(e.takings)
 	for _, v := range step {
-		if e.phase[v] = guard.Changing; e.Loose[v] {
-			e.phase[v] = guard.Drifting
+		if e.phase[v] = guard.Changing; e.NoBundles[v] {
+			e.phase[v] = guard.NonAtomic
 		}
 	}
 	if e.spread(step, reached) && !e.closesLoop(takings) {
@@ -107,7 +107,7 @@ func (e *epoch) join(step Step) bool {
 }
 
 // freesLate reports whether a variable makes room that its round cannot count on.
-func (e *epoch) freesLate(v guard.Var) bool { return e.Loose[v] && e.usage.weight[v] < 0 }
+func (e *epoch) freesLate(v guard.Var) bool { return e.NoBundles[v] && e.usage.weight[v] < 0 }
 
 func (e *epoch) spread(step Step, next int) bool {
 	for _, v := range step {
@@ -119,7 +119,7 @@ func (e *epoch) spread(step Step, next int) bool {
 	}
 	for ; next < len(e.reached); next++ {
 		n := e.reached[next]
-		if e.Arena.Bad[n] {
+		if e.Product.Bad[n] {
 			e.blame(n)
 			return false
 		}
@@ -130,7 +130,7 @@ func (e *epoch) spread(step Step, next int) bool {
 
 func (e *epoch) blame(n int32) {
 	for ; e.curious && e.from[n]-1 != n; n = e.from[n] - 1 {
-		e.witness = append(e.witness, e.Arena.Place[e.from[n]-1])
+		e.witness = append(e.witness, e.Product.State[e.from[n]-1])
 	}
 }
 
@@ -139,7 +139,7 @@ func (e *epoch) blame(n int32) {
 func (e *epoch) closesLoop(takings int) bool {
 	e.stamp += 2
 	for _, edge := range e.takings[takings:] {
-		if e.cycles(e.Arena.Places.Edges[edge].To) {
+		if e.cycles(e.Product.States.Edges[edge].To) {
 			return true
 		}
 	}
@@ -150,7 +150,7 @@ func (e *epoch) cycles(place int32) bool {
 	if e.colour[place] >= e.stamp {
 		return e.colour[place] == e.stamp
 	}
-	places := &e.Arena.Places
+	places := &e.Product.States
 	e.colour[place] = e.stamp
 	for edge := places.First[place]; edge < places.First[place+1]; edge++ {
 		if e.taken[edge] && e.cycles(places.Edges[edge].To) {

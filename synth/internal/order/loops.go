@@ -50,7 +50,7 @@ func (p *encodedPart) forbidLoops() (found bool) {
 }
 
 func (f *loopFinder) forbidAll() (found bool) {
-	places := &f.Arena.Places
+	places := &f.Product.States
 	f.openEdges()
 	f.spread()
 	usable := guard.Graph{First: make([]int32, 1, places.Len()+1)}
@@ -83,7 +83,7 @@ func (f *loopFinder) forbidAll() (found bool) {
 }
 
 func (f *loopFinder) openEdges() {
-	places := &f.Arena.Places
+	places := &f.Product.States
 	var against []sat.Lit
 	for t := f.lo; t <= f.hi; t++ {
 		open := make([]opening, len(places.Edges))
@@ -100,14 +100,14 @@ func (f *loopFinder) openEdges() {
 
 // spread finds where packets really come. The solution may claim more.
 func (f *loopFinder) spread() {
-	a := f.Arena
-	f.first = make([]moment, a.Places.Len())
+	a := f.Product
+	f.first = make([]moment, a.States.Len())
 	seen := make([]bool, a.Len())
 	var reached []int32
 	reach := func(n int32, t int) {
 		if !seen[n] {
-			if seen[n], reached = true, append(reached, n); f.first[a.Place[n]].at == 0 {
-				f.first[a.Place[n]] = moment{n + 1, t}
+			if seen[n], reached = true, append(reached, n); f.first[a.State[n]].at == 0 {
+				f.first[a.State[n]] = moment{n + 1, t}
 			}
 		}
 	}
@@ -117,7 +117,7 @@ func (f *loopFinder) spread() {
 	for t := f.lo; t <= f.hi; t++ {
 		for i := 0; i < len(reached); i++ {
 			for turn, e := range a.Out(reached[i]) {
-				if f.open[t-f.lo][a.Places.First[a.Place[reached[i]]]+int32(turn)].side != 0 {
+				if f.open[t-f.lo][a.States.First[a.State[reached[i]]]+int32(turn)].side != 0 {
 					reach(e.To, t)
 				}
 			}
@@ -128,7 +128,7 @@ func (f *loopFinder) spread() {
 // cheapestLoop returns the lookups, last first, of a loop that starts with one.
 // It takes the fewest edges that a schedule could close, for the strongest clause.
 func (f *loopFinder) cheapestLoop(start lookup) (loop []lookup) {
-	places, ring := &f.Arena.Places, f.rings.Of[start.from.at]
+	places, ring := &f.Product.States, f.rings.Of[start.from.at]
 	if f.via == nil {
 		f.via, f.seen = make([]lookup, places.Len()*len(f.open)), make([]int32, places.Len()*len(f.open))
 	}
@@ -173,7 +173,7 @@ func (f *loopFinder) cheapestLoop(start lookup) (loop []lookup) {
 
 // forbid rules out a loop from a node, in its own rounds and shifted to any others.
 func (f *loopFinder) forbid(n int32, loop []lookup) {
-	places := &f.Arena.Places
+	places := &f.Product.States
 	first, last := loop[len(loop)-1].from.round, loop[0].from.round
 	for shift := -first; last+shift < f.rounds; shift++ {
 		clause := append([]sat.Lit{-f.reach(n, first+shift)}, f.waits[first+shift:last+shift]...)

@@ -83,7 +83,7 @@ func (k *packer) holdBack(stuck int32, all bool) {
 	k.curious = true
 	k.join(k.steps[stuck])
 	k.curious = false
-	places, found := &k.Arena.Places, false
+	places, found := &k.Product.States, false
 	for _, place := range k.witness {
 		for _, e := range places.Out(place) {
 			for _, l := range places.Guard(e) {

@@ -40,7 +40,7 @@ func prefer(p *Problem) preference {
 
 // read finds the variables that packets meet on one side of the update, the last met first.
 func read(p *Problem, isNew bool) (met []bool, vars []guard.Var) {
-	a := p.Arena
+	a := p.Product
 	met = make([]bool, p.vars())
 	seen := make([]bool, a.Len())
 	var visit func(n int32)

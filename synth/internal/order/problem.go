@@ -16,9 +16,9 @@ import (
 
 // Problem is variables to order, and the traffic that they affect.
 type Problem struct {
-	Arena  *guard.Arena
-	Loose  []bool // by variable: its switch cannot make several changes at once
-	Limits []Limit
+	Product   *guard.Product
+	NoBundles []bool // by variable: its switch cannot make several changes at once
+	Limits    []Limit
 }
 
 // Limit is a switch's capacity: it can take only so many more adds than deletes.
@@ -68,7 +68,7 @@ func (s Schedule) compact() Schedule {
 	return slices.DeleteFunc(s, func(epoch [][]guard.Var) bool { return len(epoch) == 0 })
 }
 
-func (p *Problem) vars() int { return len(p.Loose) }
+func (p *Problem) vars() int { return len(p.NoBundles) }
 
 // usage counts how much of each limit's room is taken.
 type usage struct {

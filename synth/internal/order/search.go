@@ -168,7 +168,7 @@ func (s *search) try(step Step) (*Clause, error) {
 		}
 		if found != nil {
 			if s.blame == nil {
-				s.blame = guard.NewGeneralizer(s.Arena)
+				s.blame = guard.NewGeneralizer(s.Product)
 			}
 			return s.learn(&Clause{Guards: s.blame.Blame(found), Trace: found}), nil
 		}

@@ -12,8 +12,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/pipeline"
+	"github.com/cutover-sdn/cutover/internal/update"
+	"github.com/cutover-sdn/cutover/internal/versiontag"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
 )
@@ -54,7 +55,7 @@ type Request struct {
 	Network  *topology.Network
 	From, To []flow.Table
 	VLAN     uint16
-	Traffic  []guard.Traffic
+	Traffic  []update.Traffic
 	Used     []map[*flow.Flow]bool // by switch: the flows of To that the traffic matches; nil if it never comes
 }
 
@@ -101,12 +102,12 @@ type copier struct {
 }
 
 func (c *copier) build(used map[*flow.Flow]bool) (copies, ingress flow.Table) {
-	if guard.TagFlow(c.from.Flows, c.vlan) != nil {
+	if versiontag.FirstFlow(c.from.Flows, c.vlan) != nil {
 		c.err = fmt.Errorf("it already has flows for VLAN %d; choose another tag_vlan", c.vlan)
 	}
 	c.pickTables()
 	top := c.topPriority()
-	flows := []flow.Flow{{Priority: top, Match: flow.NewMatch(guard.Tag(c.vlan)), Do: &flow.Instructions{Apply: []flow.Action{{Kind: flow.PopVLAN}}, Goto: c.spare[0]}}}
+	flows := []flow.Flow{{Priority: top, Match: flow.NewMatch(versiontag.Term(c.vlan)), Do: &flow.Instructions{Apply: []flow.Action{{Kind: flow.PopVLAN}}, Goto: c.spare[0]}}}
 	for i := range c.to.Flows {
 		if f := &c.to.Flows[i]; used[f] {
 			flows = append(flows, c.copyFlow(*f))
@@ -218,7 +219,7 @@ func (c *copier) appendOutput(out []flow.Action, a flow.Action, inPort uint32, i
 	case !slices.ContainsFunc(ports, isLink):
 		return append(out, a)
 	case !slices.ContainsFunc(ports, func(port uint32) bool { return !isLink(port) }):
-		out = append(out, flow.Action{Kind: flow.PushVLAN, Arg: 0x8100}, flow.Action{Kind: flow.SetField, Set: guard.Tag(c.vlan)}, a)
+		out = append(out, flow.Action{Kind: flow.PushVLAN, Arg: 0x8100}, flow.Action{Kind: flow.SetField, Set: versiontag.Term(c.vlan)}, a)
 		if !isSet {
 			out = append(out, flow.Action{Kind: flow.PopVLAN})
 		}

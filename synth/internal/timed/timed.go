@@ -41,21 +41,21 @@ func (e Epoch) leave(g *guard.Graph, edge guard.Edge, t int32) int32 {
 
 // Check returns a trace that breaks a promise in the epoch. If there is none,
 // it returns a bound on the hops of every trace.
-func (e Epoch) Check(a *guard.Arena) (*guard.Counterexample, int) {
+func (e Epoch) Check(a *guard.Product) (*guard.Counterexample, int) {
 	packets := e.newFlood(&a.Graph)
 	packets.run(a.Sources, e.First, func(int32) bool { return true })
-	earliest := slices.Repeat([]int32{unreached}, a.Places.Len())
-	witness := make([]int32, a.Places.Len())
+	earliest := slices.Repeat([]int32{unreached}, a.States.Len())
+	witness := make([]int32, a.States.Len())
 	for _, n := range packets.reached {
 		if a.Bad[n] {
 			return packets.trace(a, n), 0
 		}
-		if place := a.Place[n]; packets.when[n] < earliest[place] {
+		if place := a.State[n]; packets.when[n] < earliest[place] {
 			earliest[place], witness[place] = packets.when[n], n
 		}
 	}
 
-	places := &a.Places
+	places := &a.States
 	usable := func(from int32, edge guard.Edge) bool { return e.leave(places, edge, earliest[from]) != unreached }
 	components := places.Components(usable)
 	hops, longest := make([]int, len(components.Cyclic)), 0
@@ -134,7 +134,7 @@ func (f *flood) wayTo(n int32) (start int32, turns []int32) {
 	return n, turns
 }
 
-func (f *flood) trace(a *guard.Arena, n int32) *guard.Counterexample {
+func (f *flood) trace(a *guard.Product, n int32) *guard.Counterexample {
 	start, turns := f.wayTo(n)
 	return &guard.Counterexample{Source: slices.Index(a.Sources, start), Turns: turns}
 }

@@ -1,14 +1,31 @@
-package guard
+// Package update describes an update as the planner poses it to the model
+// checker: the tables before it, and the steps that change them.
+package update
 
 import (
 	"errors"
+	"fmt"
 
+	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
 )
 
-// ErrTooLarge marks the error of a model that passes a stated limit. It adds nothing to the text.
-var ErrTooLarge = errors.New("")
+// TooLargeError says that a model passes one of the stated limits.
+type TooLargeError struct{ Reason string }
+
+func (e *TooLargeError) Error() string { return e.Reason }
+
+// TooLarge returns a *TooLargeError.
+func TooLarge(format string, args ...any) error {
+	return &TooLargeError{fmt.Sprintf(format, args...)}
+}
+
+// IsTooLarge reports whether an error is a *TooLargeError.
+func IsTooLarge(err error) bool {
+	_, ok := errors.AsType[*TooLargeError](err)
+	return ok
+}
 
 // Update is a network whose tables are about to change.
 type Update struct {
@@ -16,7 +33,7 @@ type Update struct {
 	Tables  []flow.Table // before the first step
 	Steps   []Step       // those of one switch happen in this order
 
-	Forbid [][]Lit         // states that one switch must never be in
+	Forbid [][]guard.Lit   // states that one switch must never be in
 	Down   []topology.Port // their links drop every packet
 	Absent []int           // switches that cannot be reached
 	Tag    uint16          // the VLAN of version tags, which no host sends; 0 if none are about

@@ -2,20 +2,20 @@ package guard
 
 import "context"
 
-// Arena is a graph whose nodes also remember what the packet still owes, so
+// Product is the graph of packet states times the automaton of the promises, so
 // that safety is simple to state: no packet reaches a bad node, and none comes
-// to one place twice.
-type Arena struct {
+// to one state twice.
+type Product struct {
 	Graph
 	Sources []int32 // where packets enter
 	Bad     []bool  // by node; a bad node has no edges
-	Place   []int32 // by node: the packet's switch, port and headers
-	Places  Graph   // a node that is not bad has the edges of its place, in the same order
+	State   []int32 // by node: the packet's switch, port and headers, as a node of States
+	States  Graph   // a node that is not bad has the edges of its state, in the same order
 }
 
 // Counterexample is a trace that breaks a promise.
 type Counterexample struct {
-	Source int     // index in Arena.Sources
+	Source int     // index in Product.Sources
 	Turns  []int32 // which edge it takes out of each node, counted within the node
 }
 
@@ -27,14 +27,14 @@ const (
 	Old      Phase = iota
 	Changing       // each lookup sees all the changing variables old, or all new
 	New
-	Drifting // each lookup sees it old or new, whatever it sees of the others
+	NonAtomic // each lookup sees it old or new, whatever it sees of the others
 )
 
 // Allows reports whether a lookup can satisfy a guard.
 func Allows(guard []Lit, phase []Phase) bool {
 	before, after := true, true
 	for _, l := range guard {
-		if p := phase[l.Var()]; p != Drifting {
+		if p := phase[l.Var()]; p != NonAtomic {
 			before = before && l.IsNew() == (p == New)
 			after = after && l.IsNew() == (p != Old)
 		}
