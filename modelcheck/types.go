@@ -13,7 +13,21 @@ type Property struct {
 	Via   [][]string // with Reach: through one switch of each list, in order
 	Avoid []string   // never at these switches or hosts
 	LTL   string
+
+	Except     []flow.Match // headers sent that the property is not about
+	Connection Connection
+	Reply      bool // with Reach: the answer must reach the sender too
 }
+
+// Connection is what connection tracking says of the packets that a property is about.
+type Connection string
+
+// The values of Connection. The empty string means NewConnection.
+const (
+	NewConnection         Connection = "new" // a valid first packet
+	EstablishedConnection Connection = "established"
+	AnyConnection         Connection = "any"
+)
 
 // PropertyError is a mistake in one property.
 type PropertyError struct {

@@ -20,6 +20,9 @@ type Problem struct {
 	Strict     bool   // refuse if the current tables already break a promise
 	TagVLAN    uint16 // a free VLAN for two-phase updates; 0 for none
 
+	LoseCopies   bool // a host may miss its copy of a flood or a multicast on the way
+	LinkFailures int  // promises hold with this many links dead
+
 	Settle   time.Duration // from a confirmed commit until it is in force
 	HopDelay time.Duration // the longest that one hop takes
 
@@ -71,11 +74,12 @@ const (
 
 // Plan is the planner's answer, with the rounds if there are any.
 type Plan struct {
-	Version int     `json:"version"`
-	Result  Result  `json:"result"`
-	Method  Method  `json:"method,omitempty"`
-	Optimal bool    `json:"optimal"` // no plan of this method has fewer rounds
-	Rounds  []Round `json:"rounds"`
+	Version int                `json:"version"`
+	Result  Result             `json:"result"`
+	Method  Method             `json:"method,omitempty"`
+	Optimal bool               `json:"optimal"`          // no plan of this method has fewer rounds
+	Impact  *modelcheck.Impact `json:"impact,omitempty"` // nil in a plan that an earlier release stored
+	Rounds  []Round            `json:"rounds"`
 
 	Reason     string               `json:"reason,omitempty"`     // why there is no plan
 	Violations []modelcheck.Finding `json:"violations,omitempty"` // for Violated and Held

@@ -72,6 +72,7 @@ func (u *units) usesTags() bool {
 
 func (u *units) newModel(ctx context.Context, forbid [][]guard.Lit) (*modelcheck.Model, error) {
 	posed := update.Update{Network: u.Network, Tables: u.from, Steps: u.steps, Forbid: forbid, Down: u.Down, Absent: u.Absent}
+	posed.LoseCopies, posed.LinkFailures, posed.Strict = u.LoseCopies, u.LinkFailures, u.Strict
 	if u.usesTags() {
 		posed.Tag = u.TagVLAN
 	}

@@ -37,6 +37,13 @@ type Update struct {
 	Down   []topology.Port // their links drop every packet
 	Absent []int           // switches that cannot be reached
 	Tag    uint16          // the VLAN of version tags, which no host sends; 0 if none are about
+
+	LoseCopies   bool // hosts that surely get a packet before and after need not throughout
+	LinkFailures int  // promises hold under each set of at most this many dead links
+	Strict       bool // look for old loops even among packets that no step can touch
+	TrustDown    bool // leave out the case that the ports in Down work after all
+
+	Demands []Traffic // the model keeps the routes of these
 }
 
 // Step is a change to one switch. Variables are numbered through the steps.
