@@ -2,7 +2,6 @@ package executor
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -10,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/internal/versiontag"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"
 )
@@ -81,14 +81,13 @@ func (m *Machine) problem(t *Target) (_ *synth.Problem, missing []string) {
 // Solve runs the planner. It leaves Took to the driver, which has the clock.
 func (p Plan) Solve(ctx context.Context) Planned {
 	answer := Planned{Ticket: p.Ticket}
-	if p.KeepTo {
-		answer.Plan = p.resume(ctx, p.Earlier)
-		answer.Resumed = answer.Plan != nil
+	progress := synth.Progress{Earlier: p.Earlier, Approved: p.KeepTo, Timeout: p.Target.Timeout}
+	for _, end := range p.Ends {
+		progress.Ends = append(progress.Ends, &end.Problem)
 	}
-	if answer.Plan == nil {
-		if answer.Plan, answer.Err = p.search(ctx); answer.Err != nil {
-			return answer
-		}
+	answer.Plan, answer.Resumed, answer.Err = synth.Replan(ctx, p.Problem, synth.Options{Method: p.Method}, progress)
+	if answer.Err != nil {
+		return answer
 	}
 	var text bytes.Buffer
 	answer.Err = answer.Plan.WriteJSON(&text)
@@ -98,38 +97,18 @@ func (p Plan) Solve(ctx context.Context) Planned {
 	return answer
 }
 
-// search tries harder once an update is half run, since giving up has a price too.
-func (p Plan) search(ctx context.Context) (*synth.Plan, error) {
-	plan, err := p.synthesize(ctx, p.Problem, p.Method)
-	stuck := func() bool { return err == nil && (plan.Result == synth.Impossible || plan.Result == synth.Unknown) }
-	if stuck() && p.Earlier != nil {
-		if rest := p.resume(ctx, p.Earlier); rest != nil {
-			return rest, nil
-		}
-		if p.Method != synth.Auto {
-			plan, err = p.synthesize(ctx, p.Problem, synth.Auto)
-		}
+// noteTags remembers whose tags the switches hold, before each round. In a
+// detour they stay the earlier update's until the first leg has ended.
+func (m *Machine) noteTags(j *job) {
+	if j.Method != synth.TwoPhase || m.head.Interrupted == j.ID {
+		return
 	}
-	if stuck() {
-		plan = cmp.Or(p.detour(ctx), plan)
+	tagged := func(dpid uint64) bool {
+		return versiontag.FirstFlow(m.devices[dpid].table.Flows, j.problem.TagVLAN) != nil
 	}
-	return plan, err
-}
-
-func (p Plan) synthesize(ctx context.Context, problem *synth.Problem, method synth.Method) (*synth.Plan, error) {
-	if p.Target.Timeout > 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, p.Target.Timeout)
-		defer cancel()
+	if m.interrupted == nil || !slices.ContainsFunc(j.goal.DPIDs(), tagged) {
+		m.head.Interrupted, m.interrupted = j.ID, j.target
 	}
-	return synth.Synthesize(ctx, keepingTagsIn(problem), synth.Options{Method: method})
-}
-
-func (p Plan) resume(ctx context.Context, earlier *synth.Plan) *synth.Plan {
-	if rest, err := synth.Resume(ctx, keepingTagsIn(p.Problem), earlier); err == nil && rest != nil && rest.Result == synth.Planned {
-		return rest
-	}
-	return nil
 }
 
 // name hashes the target, the starting tables and the plan.
