@@ -36,6 +36,22 @@ func (c *Conn) Ports(ctx context.Context) ([]Port, error) {
 // Dump returns every flow and group of the switch. It sees the effect of all
 // that was sent on this connection before, even by a call that gave up.
 func (c *Conn) Dump(ctx context.Context) (flow.Table, error) {
+	snapshot, err := c.Snapshot(ctx)
+	return snapshot.Table, err
+}
+
+// Snapshot is a switch's table, and what a table cannot say about it.
+type Snapshot struct {
+	Table flow.Table
+
+	// Repeated holds the flows that the switch tells apart but reports under
+	// one key, as Open vSwitch does with some that were written over OpenFlow
+	// 1.0. Table has only the last of each key, so it is not the whole truth.
+	Repeated []flow.Flow
+}
+
+// Snapshot is Dump, with what Dump leaves out.
+func (c *Conn) Snapshot(ctx context.Context) (Snapshot, error) {
 	var decoder wire.Decoder
 	var flows []flow.Flow
 	var groups []flow.Group
@@ -44,16 +60,33 @@ func (c *Conn) Dump(ctx context.Context) (flow.Table, error) {
 		return err
 	})
 	if err != nil {
-		return flow.Table{}, err
+		return Snapshot{}, err
 	}
 	err = c.dump(ctx, wire.DumpGroups, "the request for its groups", func(entries []byte) (err error) {
 		groups, err = wire.Groups(groups, entries)
 		return err
 	})
 	if r, ok := errors.AsType[*Rejection](err); err != nil && (!ok || r.fault() != wire.BadMultipart) {
-		return flow.Table{}, err // but a switch that does not know the request has no groups
+		return Snapshot{}, err // but a switch that does not know the request has no groups
 	}
-	return flow.NewTable(flows, groups), nil
+	repeated := repeatedKeys(flows)
+	return Snapshot{Table: flow.NewTable(flows, groups), Repeated: repeated}, nil
+}
+
+func repeatedKeys(flows []flow.Flow) (repeated []flow.Flow) {
+	times := make(map[flow.Key]int32, len(flows))
+	for i := range flows {
+		times[flows[i].Key()]++
+	}
+	if len(times) == len(flows) {
+		return nil
+	}
+	for i := range flows {
+		if times[flows[i].Key()] > 1 {
+			repeated = append(repeated, flows[i])
+		}
+	}
+	return repeated
 }
 
 func (c *Conn) dump(ctx context.Context, kind wire.Dump, request string, take func(entries []byte) error) error {

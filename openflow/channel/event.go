@@ -13,6 +13,11 @@ type Port struct {
 	Name   string // as the switch sent it: any bytes
 	MAC    [6]byte
 	Up     bool // enabled, and its link is alive
+
+	NoReceive bool // configured to drop what arrives
+	NoForward bool // configured to drop what is sent
+	Blocked   bool // by a spanning tree
+	Live      bool // fast failover may use it; some switches never set this
 }
 
 // EventKind tells events apart.

@@ -118,6 +118,7 @@ func (j *journey) run(ctx context.Context, hopDelay time.Duration) error {
 
 func (j *journey) forward(a *arrival) {
 	s := j.network.switches[a.at.Switch]
+	s.counters.receive(a.at.Number)
 	tables := lookups{Switch: s, table: s.Table()}
 	run := pipeline.Process(&tables, a.at.Number, a.header, nil)
 	if run.Unmodelled || run.Overflow {
@@ -137,6 +138,7 @@ func (j *journey) output(a *arrival, out pipeline.Output, cookie uint64) {
 	n, s := j.network, j.network.switches[a.at.Switch]
 	for _, number := range pipeline.Egress(out.Port, a.at.Number, s.ports) {
 		port, header := topology.Port{Switch: s.index, Number: number}, out.Header
+		s.counters.send(number)
 		if !n.tunnels[port] {
 			header.Fields = header.Fields.Filter(func(f flow.Field) bool { return f != flow.TunnelID })
 		}
@@ -190,6 +192,7 @@ func (l *lookups) Lookup(table uint8, inPort uint32, fields flow.Match) *flow.Fl
 			}
 		}
 	}
+	l.counters.match(found)
 	return found
 }
 

@@ -145,7 +145,9 @@ func (c *session) dump(m wire.Message) []byte {
 	case err != nil:
 		return refuseUnread(m, err)
 	case kind == wire.DumpFlows:
-		return wire.AppendDumpReply(nil, m.XID, kind, c.sw.Table().Flows, wire.AppendFlow)
+		return wire.AppendDumpReply(nil, m.XID, kind, c.sw.counters.ofFlows(c.sw.Table().Flows), wire.AppendFlowCounters)
+	case kind == wire.DumpPortCounters:
+		return wire.AppendDumpReply(nil, m.XID, kind, c.sw.counters.ofPorts(c.sw.ports), wire.AppendPortCounters)
 	case kind == wire.DumpGroups:
 		return wire.AppendDumpReply(nil, m.XID, kind, c.sw.Table().Groups, wire.AppendGroup)
 	case kind == wire.DumpPorts:

@@ -28,10 +28,11 @@ type Faults struct {
 
 // Switch is one embedded switch.
 type Switch struct {
-	network *Network
-	index   int
-	spec    topology.Switch
-	ports   []uint32 // sorted, without LOCAL
+	network  *Network
+	index    int
+	spec     topology.Switch
+	ports    []uint32 // sorted, without LOCAL
+	counters counters
 
 	mu         sync.Mutex
 	table      flow.Table

@@ -31,6 +31,9 @@ type Disconnected struct {
 type TableRead struct {
 	DPID  uint64
 	Table flow.Table
+	// Repeated holds the flows that the switch reported under a key that another has too.
+	// Table has only the last of each key.
+	Repeated []flow.Flow
 }
 
 // PortsRead lists all the ports of a switch.
@@ -42,8 +45,9 @@ type PortsRead struct {
 // Port is a port as its switch describes it.
 type Port struct {
 	Number uint32
-	Name   string
+	Name   string // OpenFlow cuts it to 15 bytes
 	Up     bool
+	Dead   string // why it is not up: "down", "blocked", "no-forward", "no-receive" or "not live"
 }
 
 // Endpoint names a port without a configuration.
@@ -138,6 +142,7 @@ type Commit struct {
 	Change        flow.Change
 	Current       flow.Table
 	OneByOne      bool // the switch has no bundles
+	Shared        bool // others own part of the table, so no role may shut them out
 }
 
 // CancelPlan says that the answer to the last Plan is no longer wanted.

@@ -264,7 +264,7 @@ func (s *sim) inTurn(sw *simSwitch, do func()) {
 
 func (s *sim) read(sw *simSwitch, session uint64) {
 	if sw.session == session {
-		s.inTurn(sw, func() { s.answer(sw, session, TableRead{sw.dpid, sw.table}) })
+		s.inTurn(sw, func() { s.answer(sw, session, TableRead{DPID: sw.dpid, Table: sw.table}) })
 	}
 }
 

@@ -3,9 +3,9 @@
 //
 // Connections outlast the executor. While the controller leads, each one has a
 // session, which takes reads and commits in order and reports in the executor's
-// events; otherwise it idles as a slave. A session begins by making the
-// controller the switch's master, so that whatever an earlier connection or an
-// earlier leader still has under way is refused. Each connection has its own
+// events; otherwise it idles as a slave. Before it changes a switch that it does
+// not share, a session makes the controller its master, so that whatever an earlier
+// connection or leader still has under way is refused. Each connection has its own
 // goroutines and queue, so a bad one holds up no other.
 package fleet
 
@@ -224,18 +224,8 @@ func (f *Fleet) serve(ctx context.Context, p *peer) {
 	}
 }
 
-// standBy takes the slave's role, under whatever generation the switch is at.
-func standBy(ctx context.Context, p *peer) {
-	for range 3 { // a leader may come between the two calls
-		_, generation, err := p.Role(ctx)
-		if err != nil || !errors.Is(p.SetRole(ctx, channel.Slave, generation), channel.ErrStaleRole) {
-			return
-		}
-	}
-}
-
 // Lead gives every switch a session, until ctx ends. The generation is 0
-// without an election; then only the owned switches, and those that are later
+// without an election. Only the owned switches, and those that are later
 // changed, are claimed, so that looking at a network deposes no other controller.
 func (f *Fleet) Lead(ctx context.Context, generation uint64, owned []uint64, events chan<- executor.Event) {
 	t := &term{ctx, generation, events, map[uint64]bool{}}

@@ -69,16 +69,16 @@ func (s served) add(session uint64, priority uint16) {
 func TestANewLeaderFencesOffTheCommitOfTheOld(t *testing.T) {
 	n := oneSwitch(t)
 	old, successor := serve(t, true, n), serve(t, true, n)
-	old.Lead(t.Context(), 1, nil, old.events)
+	old.Lead(t.Context(), 1, []uint64{1}, old.events)
 	session := next[executor.Connected](t, old).Session
-	successor.Lead(t.Context(), 2, nil, successor.events)
+	successor.Lead(t.Context(), 2, []uint64{1}, successor.events)
 	taken := next[executor.Connected](t, successor)
 
 	old.add(session, 1)
 	if e := next[executor.Disconnected](t, old); !strings.Contains(e.Reason, "master") {
 		t.Errorf("the old leader's session ended with: %s", e.Reason)
 	}
-	old.Lead(t.Context(), 1, nil, old.events) // nor can it claim the switch again
+	old.Lead(t.Context(), 1, []uint64{1}, old.events) // nor can it claim the switch again
 	if alert := <-old.alerts; !strings.Contains(alert, "cannot use switch") {
 		t.Errorf("alert: %s", alert)
 	}
@@ -106,6 +106,45 @@ func TestLookingAtASwitchDeposesNoOtherController(t *testing.T) {
 	visitor.add(visit, 2) // but changing it does
 	next[executor.Committed](t, visitor)
 	next[executor.Disconnected](t, master)
+}
+
+func TestASharedCommitDeposesNoOtherController(t *testing.T) {
+	n := oneSwitch(t)
+	master, guest := serve(t, false, n), serve(t, true, n)
+	master.Lead(t.Context(), 0, []uint64{1}, master.events)
+	session := next[executor.Connected](t, master).Session
+	guest.Lead(t.Context(), 7, nil, guest.events)
+	visit := next[executor.Connected](t, guest).Session
+
+	guest.Do(1, visit, executor.Commit{Change: flow.Change{Add: []flow.Flow{{Priority: 1}}}, Shared: true})
+	next[executor.Committed](t, guest)
+	master.add(session, 2)
+	next[executor.Committed](t, master)
+	if flows := n.Switch("S").Table().Flows; len(flows) != 2 {
+		t.Errorf("the switch holds %v", flows)
+	}
+}
+
+func TestSampleCountsProbes(t *testing.T) {
+	forward := flow.Flow{Do: &flow.Instructions{Apply: []flow.Action{{Kind: flow.Output, Port: 2}}}}
+	n := softswitch.New(&topology.Network{
+		Switches: []topology.Switch{{Name: "S", DPID: 1}},
+		Hosts:    []topology.Host{{Name: "A", At: topology.Port{Number: 1}}, {Name: "B", At: topology.Port{Number: 2}}},
+	}, softswitch.Options{Tables: []flow.Table{flow.NewTable([]flow.Flow{forward}, nil)}})
+	t.Cleanup(n.Close)
+	s := serve(t, false, n)
+	s.Lead(t.Context(), 0, nil, s.events)
+	next[executor.Connected](t, s)
+	for range 3 {
+		if _, err := n.Probe(t.Context(), "A", flow.Match{}, 0); err != nil {
+			t.Fatal(err)
+		}
+	}
+	samples := s.Sample(t.Context(), []uint64{1, 2}, true)
+	got := samples[1]
+	if len(samples) != 1 || got.Ports[0].RxPackets != 3 || got.Ports[0].TxPackets != 0 || got.Ports[1].TxPackets != 3 || got.Flows[0].Packets != 3 {
+		t.Errorf("sampled %+v", samples)
+	}
 }
 
 func TestAConnectionOutlastsItsSession(t *testing.T) {

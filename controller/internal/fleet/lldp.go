@@ -44,10 +44,11 @@ func WithoutLLDP(table flow.Table) flow.Table {
 }
 
 // dump reads the table. With LLDP it hides the flow for it, and adds it where it is missing.
-func (s *session) dump(ctx context.Context) (flow.Table, error) {
-	table, err := s.Dump(ctx)
+func (s *session) dump(ctx context.Context) (channel.Snapshot, error) {
+	snapshot, err := s.Snapshot(ctx)
+	table := snapshot.Table
 	if err != nil || s.fleet.options.LLDP == 0 {
-		return table, err
+		return snapshot, err
 	}
 	if table.Find(lldpFlow.Key()) == nil {
 		err = s.Send(ctx, flow.Change{Add: []flow.Flow{lldpFlow}}, table)
@@ -56,16 +57,17 @@ func (s *session) dump(ctx context.Context) (flow.Table, error) {
 			err = nil
 		}
 	}
-	return WithoutLLDP(table), err
+	snapshot.Table = WithoutLLDP(table)
+	return snapshot, err
 }
 
 // probe sends a frame out of each live port.
-func (s *session) probe(ctx context.Context, ports []executor.Port) {
+func (s *session) probe(ctx context.Context) {
 	if s.fleet.options.LLDP == 0 {
 		return
 	}
-	for _, p := range ports {
-		if p.Up && p.Number != flow.PortLocal {
+	for _, p := range s.lastPorts() {
+		if p.Dead != "down" && p.Number != flow.PortLocal {
 			frame := s.fleet.frame(executor.Endpoint{DPID: s.DPID(), Port: p.Number}, time.Now())
 			_ = s.PacketOut(ctx, p.Number, frame) // a lost connection shows elsewhere
 		}

@@ -15,15 +15,16 @@ import (
 // controllers that both want one switch from taking it from each other in a tight loop.
 const reclaimPause = 10 * time.Second
 
-var errDemoted = errors.New("another controller made itself the switch's master (run one, or join them with --etcd)")
-
 // session is one connection in one term.
 type session struct {
 	*peer
-	fleet   *Fleet
-	term    *term
-	id      uint64
-	claimed bool
+	fleet *Fleet
+	term  *term
+	id    uint64
+	role  channel.Role // 0 until it has asked for one
+
+	portsMu sync.Mutex
+	ports   []executor.Port // as last read
 
 	queue []executor.Action // guarded by Fleet.mu
 	wake  chan struct{}
@@ -33,7 +34,7 @@ func (f *Fleet) runSession(t *term, p *peer) {
 	ctx, end := context.WithCancelCause(t.ctx)
 	defer end(nil)
 	s := &session{peer: p, fleet: f, term: t, wake: make(chan struct{}, 1)}
-	bundles, ports, err := s.open(ctx)
+	bundles, err := s.open(ctx)
 	if err != nil {
 		if ctx.Err() == nil && !errors.Is(err, channel.ErrClosed) {
 			f.options.Alert(fmt.Sprint("open ", p.DPID()), fmt.Sprintf("cannot use switch %016x at %s: %v", p.DPID(), p.RemoteAddr(), err))
@@ -45,10 +46,10 @@ func (f *Fleet) runSession(t *term, p *peer) {
 	s.id, f.sessions[p.DPID()] = f.numbered, s
 	f.mu.Unlock()
 	t.send(executor.Connected{DPID: p.DPID(), Session: s.id, Address: p.RemoteAddr().String(), NoBundles: !bundles})
-	t.send(ports)
+	t.send(executor.PortsRead{DPID: p.DPID(), Ports: s.ports})
 
 	var watching sync.WaitGroup
-	watching.Go(func() { end(s.watch(ctx, ports.Ports)) })
+	watching.Go(func() { end(s.watch(ctx)) })
 	end(s.work(ctx))
 	watching.Wait()
 
@@ -58,60 +59,31 @@ func (f *Fleet) runSession(t *term, p *peer) {
 	t.send(executor.Disconnected{DPID: p.DPID(), Reason: context.Cause(ctx).Error()})
 }
 
-func (s *session) open(ctx context.Context) (bundles bool, ports executor.PortsRead, err error) {
+func (s *session) open(ctx context.Context) (bundles bool, err error) {
 	for len(s.Events()) > 0 { // what came before the session is out of date
 		<-s.Events()
 	}
 	s.fleet.mu.Lock()
 	owned := s.term.owned[s.DPID()]
 	s.fleet.mu.Unlock()
-	if owned || s.fleet.options.Elected {
-		if err := s.claim(ctx); err != nil {
-			return false, ports, err
-		}
+	if owned {
+		err = s.claim(ctx)
+	} else if s.fleet.options.Elected { // it may have stood by as a slave
+		err = s.share(ctx)
+	}
+	if err != nil {
+		return false, err
 	}
 	if bundles, err = s.SupportsBundles(ctx); err != nil {
-		return false, ports, err
+		return false, err
 	}
 	if s.fleet.options.LLDP > 0 { // before this switch's neighbours probe again
 		if _, err := s.dump(ctx); err != nil {
-			return false, ports, err
+			return false, err
 		}
 	}
-	ports, err = s.ports(ctx)
-	return bundles, ports, err
-}
-
-// claim makes this connection the master, and so the last one a slave.
-func (s *session) claim(ctx context.Context) (err error) {
-	if s.claimed {
-		return nil
-	}
-	generation := s.term.generation
-	if !s.fleet.options.Elected {
-		_, generation, err = s.Role(ctx)
-	}
-	if err == nil {
-		err = s.SetRole(ctx, channel.Master, generation)
-	}
-	// A switch without roles can be run by one controller, but it cannot fence one off.
-	if _, refused := errors.AsType[*channel.Rejection](err); refused && !s.fleet.options.Elected && !errors.Is(err, channel.ErrStaleRole) {
-		err = nil
-	}
-	s.claimed = err == nil
-	s.fleet.mu.Lock()
-	defer s.fleet.mu.Unlock()
-	s.term.owned[s.DPID()] = true
-	return err
-}
-
-func (s *session) ports(ctx context.Context) (executor.PortsRead, error) {
-	found, err := s.Ports(ctx)
-	read := executor.PortsRead{DPID: s.DPID()}
-	for _, p := range found {
-		read.Ports = append(read.Ports, executor.Port{Number: p.Number, Name: p.Name, Up: p.Up})
-	}
-	return read, err
+	s.ports, err = s.readPorts(ctx)
+	return bundles, err
 }
 
 // work does the queue in order. Its error ends the session.
@@ -137,11 +109,15 @@ func (s *session) work(ctx context.Context) error {
 				continue
 			}
 			if read == nil {
-				table, err := s.dump(ctx)
+				// A switch does not report every change of a port, and some report none.
+				if err := s.reportPorts(ctx); err != nil {
+					return err
+				}
+				snapshot, err := s.dump(ctx)
 				if err != nil {
 					return err
 				}
-				read = executor.TableRead{DPID: s.DPID(), Table: table}
+				read = executor.TableRead{DPID: s.DPID(), Table: snapshot.Table, Repeated: snapshot.Repeated}
 			}
 			s.term.send(read)
 		}
@@ -149,7 +125,11 @@ func (s *session) work(ctx context.Context) error {
 }
 
 func (s *session) commit(ctx context.Context, c executor.Commit) error {
-	if err := s.claim(ctx); err != nil {
+	takeRole := s.claim
+	if c.Shared {
+		takeRole = s.share
+	}
+	if err := takeRole(ctx); err != nil {
 		return err
 	}
 	send := s.Commit
@@ -180,17 +160,17 @@ func (s *session) commit(ctx context.Context, c executor.Commit) error {
 }
 
 // watch passes on what the switch says unasked, and sends LLDP. Its error ends the session.
-func (s *session) watch(ctx context.Context, ports []executor.Port) error {
+func (s *session) watch(ctx context.Context) error {
 	var tick <-chan time.Time
 	if every := s.fleet.options.LLDP; every > 0 {
 		tick = time.Tick(every)
 	}
-	for s.probe(ctx, ports); ; {
+	for s.probe(ctx); ; {
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-tick:
-			s.probe(ctx, ports)
+			s.probe(ctx)
 		case e, ok := <-s.Events():
 			if !ok {
 				return s.Err()
@@ -212,13 +192,10 @@ func (s *session) watch(ctx context.Context, ports []executor.Port) error {
 				e = <-s.Events()
 			}
 			if look {
-				read, err := s.ports(ctx)
-				if err != nil {
+				if err := s.reportPorts(ctx); err != nil {
 					return err
 				}
-				s.term.send(read)
-				ports = read.Ports
-				s.probe(ctx, ports)
+				s.probe(ctx)
 			}
 		}
 	}

@@ -1,7 +1,6 @@
 package wire
 
 import (
-	"bytes"
 	"fmt"
 
 	"github.com/cutover-sdn/cutover/openflow/flow"
@@ -33,6 +32,9 @@ func AppendDumpRequest(dst []byte, xid uint32, kind Dump) []byte {
 		body = be.AppendUint32(body, allTables<<24)
 		body = be.AppendUint32(be.AppendUint32(body, flow.PortAny), flow.GroupAny)
 		body = appendMatch(append(body, make([]byte, 20)...), flow.Match{}) // padding, and any cookie
+	}
+	if kind == DumpPortCounters {
+		body = be.AppendUint32(be.AppendUint32(body, flow.PortAny), 0)
 	}
 	return Append(dst, TypeMultipartRequest, xid, body)
 }
@@ -111,50 +113,4 @@ func Groups(groups []flow.Group, entries []byte) ([]flow.Group, error) {
 		groups = append(groups, g)
 	}
 	return groups, nil
-}
-
-// Port describes one port of a switch.
-type Port struct {
-	Number uint32
-	Name   string
-	MAC    [6]byte
-	Up     bool
-}
-
-const (
-	portNameLen = 16
-	portDown    = 1 // in both config and state
-)
-
-// AppendPort adds a port as an entry of a dump.
-func AppendPort(dst []byte, p *Port) []byte {
-	var name [portNameLen]byte
-	copy(name[:portNameLen-1], p.Name)
-	dst = append(be.AppendUint64(dst, uint64(p.Number)<<32), p.MAC[:]...)
-	dst = append(append(dst, 0, 0), name[:]...)
-	var state uint64
-	if !p.Up {
-		state = portDown
-	}
-	return append(be.AppendUint64(dst, state), make([]byte, 24)...)
-}
-
-func (r *reader) port() Port {
-	p := Port{Number: r.u32()}
-	r.take(4)
-	copy(p.MAC[:], r.take(8))
-	name, _, _ := bytes.Cut(r.take(portNameLen), []byte{0})
-	config, state := r.u32(), r.u32()
-	p.Name, p.Up = string(name), (config|state)&portDown == 0
-	r.take(24)
-	return p
-}
-
-// Ports appends the ports in one part of a dump.
-func Ports(ports []Port, entries []byte) ([]Port, error) {
-	r := reader{rest: entries}
-	for r.more() {
-		ports = append(ports, r.port())
-	}
-	return ports, r.check("ports")
 }
