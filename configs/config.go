@@ -29,6 +29,7 @@ type Config struct {
 	Tables     []flow.Table // one for each switch; nil if there is no [flows], as in a file that others include
 	Properties []modelcheck.Property
 	Update     Update
+	Own        *flow.Ownership // nil if each entry of Tables is a switch's whole table
 
 	Warnings []Diagnostic
 	Files    []string // all that were read, the configuration's own first
@@ -42,6 +43,9 @@ type Update struct {
 	TagVLAN  uint16        // a free VLAN for two-phase updates; 0 for none
 	Method   synth.Method
 	Timeout  time.Duration // for planning
+
+	LoseCopies   bool // a host may miss its copy of a flood or a multicast on the way
+	LinkFailures int  // promises hold with this many links dead
 }
 
 // DefaultUpdate returns the settings of a configuration that gives none.
@@ -55,6 +59,15 @@ func DefaultUpdate() Update {
 // Load reads a configuration and the files that it names. Any error is an *Error.
 func Load(path string) (*Config, error) {
 	l := newLoader(true)
+	l.file(path, nil)
+	return l.finish()
+}
+
+// LoadCurrent is Load for a file that says what the switches hold now. Unlike a
+// target, such a file may hold flows and groups that lie outside its [own].
+func LoadCurrent(path string) (*Config, error) {
+	l := newLoader(true)
+	l.isTarget = false
 	l.file(path, nil)
 	return l.finish()
 }
@@ -73,11 +86,15 @@ func Parse(name string, data []byte) (*Config, error) {
 }
 
 // Problem returns the problem of reaching c from the given tables, one for each of c's switches.
+// What they hold outside [own] carries over into the problem's target.
 func (c *Config) Problem(from []flow.Table) *synth.Problem {
-	return &synth.Problem{
+	p := &synth.Problem{
 		Network: c.Network, From: from, To: c.Tables, Properties: c.Properties,
 		Preserve: c.Update.Preserve, TagVLAN: c.Update.TagVLAN, Settle: c.Update.Settle, HopDelay: c.Update.HopDelay,
+		LoseCopies: c.Update.LoseCopies, LinkFailures: c.Update.LinkFailures, Own: c.Own,
 	}
+	_ = p.CarryOver() // the planner and the verifier report the same error
+	return p
 }
 
 // ProblemFrom returns the problem of reaching c from another configuration.
@@ -99,14 +116,17 @@ func (c *Config) ProblemFrom(from *Config) (*synth.Problem, error) {
 	moved := make([]int, len(from.Tables))
 	for i, s := range from.Network.Switches {
 		j, ok := byDPID[s.DPID]
-		if (!ok || j >= len(c.Tables)) && !from.Tables[i].Equal(flow.Table{}) {
+		if (!ok || j >= len(c.Tables)) && !c.Own.Ours(from.Tables[i]).Equal(flow.Table{}) {
 			return nil, fmt.Errorf(`switch %s holds flows, but the target has no switch with its dpid %#x; keep it in the target, with "" as its table to drain it`, s.Name, s.DPID)
 		}
 		if moved[i] = -1; ok {
 			p.From[j], moved[i] = from.Tables[i], j
 		}
 	}
-	return p, sameCabling(from.Network, c.Network, moved)
+	if err := sameCabling(from.Network, c.Network, moved); err != nil {
+		return p, err
+	}
+	return p, p.CarryOver()
 }
 
 // sameCabling allows links and hosts to come and go, but no port to lead elsewhere.

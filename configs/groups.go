@@ -22,6 +22,9 @@ func (r *tableReader) readGroups() []flow.Group {
 			_, line := r.groups.place(first)
 			err = fmt.Errorf("group %d is defined twice, first on line %d; keep one", g.ID, line)
 		}
+		if err == nil && r.isTarget && !r.own.OwnsGroup(g.ID) {
+			err = fmt.Errorf("group %d is outside [own]; remove it, or add it to the groups of [own]", g.ID)
+		}
 		if err == nil {
 			groups, r.groupLines[g.ID] = append(groups, g), i
 		} else if r.note(&r.errors, r.groups, i, "%v", err); r.full() {

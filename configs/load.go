@@ -32,6 +32,7 @@ type loader struct {
 	config Config
 
 	mayOpen              bool
+	isTarget             bool // so it may hold nothing outside [own]
 	bytes, lines, values int  // what is left of each limit
 	incomplete           bool // a file is missing or unreadable, so names may be too
 	misplaced            bool // links may be under the wrong heading, so ports may be missing
@@ -44,13 +45,14 @@ type loader struct {
 }
 
 func newLoader(mayOpen bool) *loader {
-	return &loader{mayOpen: mayOpen, bytes: maxBytes, lines: maxLines, values: maxValues, sections: make(map[string][]*tree.Node)}
+	return &loader{mayOpen: mayOpen, isTarget: true, bytes: maxBytes, lines: maxLines, values: maxValues, sections: make(map[string][]*tree.Node)}
 }
 
 func (l *loader) finish() (*Config, error) {
 	if !l.incomplete && l.root != nil {
 		l.network()
 		l.update()
+		l.own()
 		l.properties()
 		l.tables()
 	}
@@ -164,7 +166,7 @@ func (l *loader) file(path string, by *tree.Node) {
 	l.open = l.open[:len(l.open)-1]
 }
 
-var topKeys = []string{"version", "include", "links", "tunnels", "switches", "hosts", "flows", "groups", "property", "update"}
+var topKeys = []string{"version", "include", "links", "tunnels", "switches", "hosts", "flows", "groups", "property", "update", "own"}
 
 func (l *loader) document(name, text string) {
 	doc, err := tree.Parse(name, text, &l.values)
@@ -228,7 +230,7 @@ func (l *loader) entries(section string) []*tree.Node {
 			continue
 		}
 		for _, n := range table.Items {
-			if n.Kind == tree.List && slices.Contains(topKeys, n.Key) {
+			if n.Kind == tree.List && slices.Contains(topKeys, n.Key) && (section != "own" || !slices.Contains(ownKeys, n.Key)) {
 				l.errorf(n, "%s is inside [%s] here; move it to the top of the file, above the first [table]", n.Key, section)
 				l.misplaced = true
 			} else if old := first[n.Key]; old != nil {

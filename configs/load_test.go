@@ -99,7 +99,7 @@ func TestEveryKeyIsRead(t *testing.T) {
 	if !reflect.DeepEqual(c.Properties, []modelcheck.Property{property}) || len(c.Warnings) > 0 {
 		t.Errorf("got %+v with the warnings %v", c.Properties, c.Warnings)
 	}
-	if want := (Update{modelcheck.PreservePaths, 50 * time.Millisecond, 0, 4094, synth.TwoPhase, 2 * time.Minute}); c.Update != want {
+	if want := (Update{Preserve: modelcheck.PreservePaths, Settle: 50 * time.Millisecond, TagVLAN: 4094, Method: synth.TwoPhase, Timeout: 2 * time.Minute}); c.Update != want {
 		t.Errorf("got %+v, want %+v", c.Update, want)
 	}
 	if p := c.Problem(nil); p.Preserve != modelcheck.PreservePaths || p.Settle != c.Update.Settle || p.TagVLAN != 4094 || len(p.To) != 2 || len(p.Properties) != 1 {
@@ -112,7 +112,7 @@ func TestEveryKeyIsRead(t *testing.T) {
 
 func TestANetworkAloneHasDefaultsAndNoTables(t *testing.T) {
 	c := parse(t, "[switches]\nA = { dpid = 1 }")
-	want := Update{modelcheck.PreserveOutcomes, time.Second, 10 * time.Millisecond, 0, synth.Auto, time.Minute}
+	want := Update{Preserve: modelcheck.PreserveOutcomes, Settle: time.Second, HopDelay: 10 * time.Millisecond, Method: synth.Auto, Timeout: time.Minute}
 	if _, err := c.ProblemFrom(c); c.Update != want || c.Tables != nil || err == nil {
 		t.Errorf("got %+v, and %v from ProblemFrom", c, err)
 	}

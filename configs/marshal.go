@@ -30,6 +30,7 @@ func (c *Config) Marshal() []byte {
 	c.writeLinks(b, "links", false)
 	c.writeLinks(b, "tunnels", true)
 	c.Update.write(b)
+	writeOwn(b, c.Own)
 	c.writeSwitches(b)
 	c.writeHosts(b)
 	c.writeProperties(b)
@@ -109,6 +110,12 @@ func (u Update) write(b *bytes.Buffer) {
 	}
 	if u.TagVLAN != 0 {
 		fmt.Fprintf(b, "tag_vlan = %d\n", u.TagVLAN)
+	}
+	if u.LoseCopies {
+		b.WriteString("lose_copies = true\n")
+	}
+	if u.LinkFailures != 0 {
+		fmt.Fprintf(b, "link_failures = %d\n", u.LinkFailures)
 	}
 }
 
@@ -216,6 +223,11 @@ func (c *Config) writeProperties(b *bytes.Buffer) {
 		if p.Match != nil {
 			write(true, "match", quote(p.Match.String()))
 		}
+		exceptions := make([]string, len(p.Except))
+		for i, m := range p.Except {
+			exceptions[i] = m.String()
+		}
+		write(len(exceptions) > 0, "except", quoteOneOrMore(exceptions))
 		write(p.Reach != "", "reach", quote(p.Reach))
 		steps := make([]string, len(p.Via))
 		for i, step := range p.Via {
@@ -224,6 +236,8 @@ func (c *Config) writeProperties(b *bytes.Buffer) {
 		write(len(steps) > 0, "via", "["+strings.Join(steps, ", ")+"]")
 		write(len(p.Avoid) > 0, "avoid", quoteList(p.Avoid))
 		write(p.LTL != "", "ltl", quote(p.LTL))
+		write(p.Connection != "", "connection", quote(string(p.Connection)))
+		write(p.Reply, "reply", "true")
 	}
 }
 
@@ -248,6 +262,9 @@ func (c *Config) writeTables(b *bytes.Buffer) {
 		if b.WriteString(key(c.Network.Switches[i].Name) + ` = ""`); len(t.Flows) > 0 {
 			b.WriteString("\"\n")
 			for k := range t.Flows {
+				if c.Own != nil && c.Own.Cookie != 0 && t.Flows[k].Cookie == 0 {
+					b.WriteString("cookie=0,") // or it would load with the owned one
+				}
 				line, _ := t.Flows[k].AppendText(b.AvailableBuffer())
 				b.Write(append(line, '\n'))
 			}

@@ -10,6 +10,8 @@ import (
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
 
+var propertyKeys = []string{"name", "from", "match", "except", "reach", "via", "avoid", "ltl", "connection", "reply"}
+
 func (l *loader) properties() {
 	var nodes []*tree.Node // of the properties that were read without a mistake
 	byName, count := make(map[string]*tree.Node), 0
@@ -44,7 +46,7 @@ func (l *loader) properties() {
 
 func (l *loader) property(n *tree.Node, defaultName string) modelcheck.Property {
 	p := modelcheck.Property{Name: defaultName}
-	if !l.keys(n, "a property", `{ reach = "H3" }`, "name", "from", "match", "reach", "via", "avoid", "ltl") {
+	if !l.keys(n, "a property", `{ reach = "H3" }`, propertyKeys...) {
 		return p
 	}
 	for _, item := range n.Items {
@@ -56,12 +58,15 @@ func (l *loader) property(n *tree.Node, defaultName string) modelcheck.Property 
 		case "from":
 			p.From = l.words(item)
 		case "match":
-			if text, ok := l.text(item); ok {
-				m, err := flow.ParseMatch(text, nil)
-				if p.Match = &m; err != nil {
-					l.errorf(item, "match: %v", err)
-				}
+			p.Match = new(l.match(item))
+		case "except":
+			for _, one := range l.some(item) {
+				p.Except = append(p.Except, l.exception(one))
 			}
+		case "connection":
+			p.Connection = choice(l, item, modelcheck.NewConnection, modelcheck.EstablishedConnection, modelcheck.AnyConnection)
+		case "reply":
+			p.Reply = l.boolean(item)
 		case "reach":
 			p.Reach = l.word(item)
 		case "via":
@@ -74,7 +79,31 @@ func (l *loader) property(n *tree.Node, defaultName string) modelcheck.Property 
 			p.LTL = l.word(item)
 		}
 	}
+	if p.Reply && n.Get("reach") == nil {
+		l.errorf(n.Get("reply"), "reply follows the answer of the host that is reached; add reach, or remove reply")
+	}
 	return p
+}
+
+func (l *loader) match(n *tree.Node) flow.Match {
+	text, ok := l.text(n)
+	if !ok {
+		return flow.Match{}
+	}
+	m, err := flow.ParseMatch(text, nil)
+	if err != nil {
+		l.errorf(n, "%s: %v", n.Key, err)
+	}
+	return m
+}
+
+func (l *loader) exception(n *tree.Node) flow.Match {
+	before := len(l.errors)
+	m := l.match(n)
+	if len(l.errors) == before && m == (flow.Match{}) {
+		l.errorf(n, `except matches every packet, so the property says nothing; name the packets to leave out, as in "tcp,tp_dst=23"`)
+	}
+	return m
 }
 
 // word reads text that may not be empty, since empty would mean "not given".

@@ -97,7 +97,7 @@ func (l *loader) tables() {
 		l.errors, l.warnings = append(l.errors, f.errors...), append(l.warnings, f.warnings...)
 	}
 	routing := slices.IndexFunc(found, func(f findings) bool { return f.routesIP })
-	if routing >= 0 && !slices.ContainsFunc(found, func(f findings) bool { return f.passesARP }) {
+	if routing >= 0 && l.config.Own == nil && !slices.ContainsFunc(found, func(f findings) bool { return f.passesARP }) {
 		l.warnf(flows[routing].entry, "IPv4 is forwarded, but no flow of any switch passes ARP; add arp flows, or give the hosts static ARP entries")
 	}
 }
@@ -140,6 +140,8 @@ type tableReader struct {
 	anyPort       bool     // a mistake elsewhere leaves them in doubt
 	anyGroup      bool     // a group could not be read, so its id is unknown
 	tag           uint64   // tag_vlan
+	own           *flow.Ownership
+	isTarget      bool
 	groupLines    map[uint32]int
 	flowLines     map[flow.Key]int // filled when first needed
 }
@@ -147,6 +149,7 @@ type tableReader struct {
 func (r *tableReader) start(l *loader, i int, flows, groups listing) {
 	r.findings, r.sw, r.flows, r.groups = findings{}, &l.config.Network.Switches[i], flows, groups
 	r.groupLines, r.flowLines, r.anyPort = nil, nil, l.misplaced || l.doubtful[i]
+	r.own, r.isTarget = l.config.Own, l.isTarget
 	r.ports = r.ports[:0]
 	for _, p := range l.plugs[i] {
 		r.ports = append(r.ports, p.number)
@@ -172,6 +175,9 @@ func (r *tableReader) read() flow.Table {
 	var checked *flow.Instructions
 	for i, line := range r.flows.lines() {
 		f, err := r.parser.Parse(line, r.sw.Ports)
+		if err == nil {
+			err = r.claim(&f, line)
+		}
 		if err == nil && f.Do != checked {
 			if err = r.checkActions(f.Do.Actions()); err == nil {
 				checked = f.Do
@@ -215,7 +221,7 @@ func (r *tableReader) tagInUse() error {
 }
 
 func (r *tableReader) checkGroup(id uint32) error {
-	if _, ok := r.groupLines[id]; !ok && !r.anyGroup {
+	if _, ok := r.groupLines[id]; !ok && !r.anyGroup && r.own.OwnsGroup(id) {
 		return fmt.Errorf("group %d is not defined; add it to the switch's entry in [groups]", id)
 	}
 	return nil

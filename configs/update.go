@@ -10,6 +10,11 @@ import (
 	"github.com/cutover-sdn/cutover/synth"
 )
 
+var updateKeys = []string{"preserve", "settle", "hop_delay", "tag_vlan", "method", "timeout", "lose_copies", "link_failures"}
+
+// maxLinkFailures is low because the sets of dead links to check grow as a power of it.
+const maxLinkFailures = 2
+
 func (l *loader) update() {
 	u := DefaultUpdate()
 	for _, n := range l.entries("update") {
@@ -20,7 +25,7 @@ func (l *loader) update() {
 		case "preserve":
 			u.Preserve = choice(l, n, modelcheck.PreserveOutcomes, modelcheck.PreservePaths, modelcheck.PreserveNone)
 		case "method":
-			if u.Method = choice(l, n, synth.Auto, synth.Switch, synth.Rule, synth.TwoPhase, synth.Naive); u.Method == synth.Naive {
+			if u.Method = choice(l, n, synth.Auto, synth.Switch, synth.Rule, synth.Method("helper"), synth.TwoPhase, synth.Naive); u.Method == synth.Naive {
 				l.warnf(n, `method "naive" changes the switches in no order and promises nothing; use it only for experiments`)
 			}
 		case "settle":
@@ -32,8 +37,13 @@ func (l *loader) update() {
 		case "tag_vlan":
 			id, _ := l.number(n, 1, 4094)
 			u.TagVLAN = uint16(id)
+		case "lose_copies":
+			u.LoseCopies = l.boolean(n)
+		case "link_failures":
+			most, _ := l.number(n, 0, maxLinkFailures)
+			u.LinkFailures = int(most)
 		default:
-			l.errorf(n, "unknown key %.64q in [update]%s", n.Key, choices(n.Key, []string{"preserve", "settle", "hop_delay", "tag_vlan", "method", "timeout"}))
+			l.errorf(n, "unknown key %.64q in [update]%s", n.Key, choices(n.Key, updateKeys))
 		}
 	}
 	l.config.Update = u

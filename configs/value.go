@@ -77,6 +77,13 @@ func (l *loader) number(n *tree.Node, least, most uint64) (uint64, bool) {
 	return v, true
 }
 
+func (l *loader) boolean(n *tree.Node) bool {
+	if n.Kind != tree.Other || n.Text != "true" && n.Text != "false" {
+		l.errorf(n, "%.64s must be true or false, without quotes", printable(n.Key))
+	}
+	return n.Text == "true"
+}
+
 // oneOrMore lets a list of one be written without brackets.
 func oneOrMore(n *tree.Node) []*tree.Node {
 	if n.Kind == tree.List {

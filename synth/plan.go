@@ -23,6 +23,10 @@ type Problem struct {
 	LoseCopies   bool // a host may miss its copy of a flood or a multicast on the way
 	LinkFailures int  // promises hold with this many links dead
 
+	// Own is the part of each switch that a plan may change; nil for all of it.
+	// From and To are whole tables, and agree outside it: see CarryOver.
+	Own *flow.Ownership
+
 	Settle   time.Duration // from a confirmed commit until it is in force
 	HopDelay time.Duration // the longest that one hop takes
 

@@ -32,6 +32,9 @@ func (p *Problem) validate() error {
 	if p.TagVLAN > 4094 {
 		return fmt.Errorf("the tag VLAN is %d; use one from 1 to 4094", p.TagVLAN)
 	}
+	if err := p.checkOwn(); err != nil {
+		return err
+	}
 	for sw, t := range p.To {
 		if s := p.Network.Switches[sw]; s.Capacity > 0 && len(t.Flows) > s.Capacity {
 			return fmt.Errorf("switch %s: the target has %d flows and its capacity is %d", s.Name, len(t.Flows), s.Capacity)

@@ -32,7 +32,7 @@ func loadProblem(cmd *cobra.Command, fromPath, toPath string) (*synth.Problem, *
 		fromErr error
 		loading sync.WaitGroup
 	)
-	loading.Go(func() { from, fromErr = configs.Load(fromPath) })
+	loading.Go(func() { from, fromErr = configs.LoadCurrent(fromPath) })
 	to, err := configs.Load(toPath)
 	loading.Wait()
 	if fromErr != nil && (err == nil || err.Error() != fromErr.Error()) { // both may include one bad file
