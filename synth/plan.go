@@ -48,9 +48,10 @@ type Method string
 
 // The methods. The empty string means Auto.
 const (
-	Auto     Method = "auto"      // the first of the next three that has a plan
+	Auto     Method = "auto"      // the first of the next four that has a plan
 	Switch   Method = "switch"    // each changed switch changes once
 	Rule     Method = "rule"      // each changed flow or group changes once
+	Helper   Method = "helper"    // Rule, with temporary flows that tell versions apart by the arrival port
 	TwoPhase Method = "two-phase" // version tags
 	Naive    Method = "naive"     // no order and no promise, for experiments
 )

@@ -41,13 +41,15 @@ func (p *Plan) WriteText(w io.Writer, options TextOptions) error {
 		plan:    p,
 		problem: options.Problem,
 	}
+	if p.Result != Planned || len(p.Rounds) > 0 {
+		t.Impact(p.Impact)
+	}
 	if p.Result == Planned {
 		t.planned()
 	} else {
 		t.refusal()
 	}
-	t.Findings("Exempt, because the current tables already break them", p.Exempt)
-	t.Limits(p.NotCovered, p.Assumptions)
+	t.Caveats(p.Exempt, p.NotCovered, p.Assumptions)
 	return buffer.Flush() // it also returns an earlier error
 }
 
@@ -160,11 +162,14 @@ func (t *planText) promise() {
 	if t.problem == nil {
 		return
 	}
-	if len(p.Exempt)+len(p.NotCovered) > 0 {
-		t.Printf("Keeps, but for the packets listed below: ")
-	} else {
-		t.Printf("Keeps: ")
+	t.Printf("Keeps")
+	if p.Impact.Loses() {
+		t.Printf(" on the way")
 	}
+	if len(p.Exempt)+len(p.NotCovered) > 0 {
+		t.Printf(", but for the packets listed below")
+	}
+	t.Printf(": ")
 	if props := t.problem.Properties; len(props) > 0 {
 		t.Printf("%s; ", t.Join(len(props), func(i int) string { return strconv.Quote(props[i].Name) }))
 	}

@@ -4,12 +4,14 @@ import (
 	"bufio"
 	"context"
 	"errors"
+	"fmt"
 	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cutover-sdn/cutover/controller/dashboard"
+	"github.com/cutover-sdn/cutover/internal/show"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/synth"
 )
@@ -22,8 +24,11 @@ func newPlanCommand() *cobra.Command {
 TO's, so that no packet breaks TO's properties on the way, and verifies them.
 It touches no switch.
 
-Exit status: 0 a plan; 2 TO breaks its own properties, or no order exists;
-3 out of time.`,
+It starts with the impact: which hosts lose traffic under TO, and which gain it.
+
+Exit status: 0 a plan; 2 TO breaks its own properties, no order exists, or
+--fail-on-loss finds a loss; 3 out of time; 4, only with --detailed-exitcode, a
+plan that changes something.`,
 		Example: `  cutover plan configs/examples/red.toml configs/examples/green.toml
   cutover plan configs/examples/red.toml configs/examples/blue.toml --method rule --optimal
   cutover plan configs/examples/red.toml configs/examples/green.toml --json > plan.json
@@ -40,6 +45,8 @@ Exit status: 0 a plan; 2 TO breaks its own properties, or no order exists;
 		synth.Auto, synth.Switch, synth.Rule, synth.TwoPhase, synth.Naive)
 	flags.BoolVar(&options.Optimal, "optimal", false, "find the fewest rounds, then the fewest waits")
 	strict := strictFlag(cmd)
+	failOnLoss := flags.Bool("fail-on-loss", false, "exit with 2 if some host loses traffic under TO, or may")
+	detailed := flags.Bool("detailed-exitcode", false, "exit with 4 if the plan changes something, and with 0 only if it does not")
 	options.Checker = modelcheck.Checkers()[0]
 	choiceFlag(cmd, &options.Checker, "checker", "the model checker", modelcheck.Checkers()...)
 	bounded := timeoutFlag(cmd, "give up after this long, in place of TO's [update] timeout; 0 for no limit")
@@ -83,13 +90,28 @@ Exit status: 0 a plan; 2 TO breaks its own properties, or no order exists;
 		if err != nil {
 			return err
 		}
-		return resultStatus(plan.Result)
+		return planStatus(plan, *failOnLoss, *detailed)
 	}
 	return cmd
 }
 
+// exitChanges is the status of a plan that changes something, under --detailed-exitcode.
+const exitChanges exitStatus = 4
+
+func planStatus(plan *synth.Plan, failOnLoss, detailed bool) error {
+	switch {
+	case plan.Result != synth.Planned:
+		return resultStatus(plan.Result)
+	case failOnLoss && plan.Impact.Loses():
+		return fmt.Errorf("--fail-on-loss: %s (%w)", show.ImpactSummary(plan.Impact), exitNo)
+	case detailed && len(plan.Rounds) > 0:
+		return exitChanges
+	}
+	return nil
+}
+
 func strictFlag(cmd *cobra.Command) *bool {
-	return cmd.Flags().Bool("strict", false, "refuse, and exempt nothing, if FROM already breaks a property")
+	return cmd.Flags().Bool("strict", false, "refuse, and exempt nothing, if FROM already breaks a property or has a loop")
 }
 
 // cheapToExplain holds for a plan that is read step by step, on a small network.

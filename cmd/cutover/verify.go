@@ -18,7 +18,8 @@ func newVerifyCommand() *cobra.Command {
 		Short: "Check that a plan is safe, whoever wrote it",
 		Long: `Verify follows every packet through every moment that a plan allows, and checks
 that the plan ends on TO's tables. If it is unsafe, verify names the round and
-shows the packet, and exits with 2. A PLAN.json of - is standard input.`,
+shows the packet, and exits with 2. A safe plan comes with the impact, exemptions
+and assumptions that plan shows. A PLAN.json of - is standard input.`,
 		Example: `  cutover plan configs/examples/red.toml configs/examples/green.toml --json > plan.json
   cutover verify configs/examples/red.toml configs/examples/green.toml plan.json`,
 		Args:              namedArgs("FROM", "TO", "PLAN.json"),
@@ -38,15 +39,12 @@ shows the packet, and exits with 2. A PLAN.json of - is standard input.`,
 		}
 		ctx, cancel := bounded(0)
 		defer cancel()
-		verdict, err := synth.Verify(ctx, problem, plan)
+		plan, verdict, err := synth.Certify(ctx, problem, plan)
 		if err != nil {
 			return outOfTime(err)
 		}
 		if *asJSON {
-			err = printJSON(cmd.OutOrStdout(), struct {
-				Version int `json:"version"`
-				*synth.Verdict
-			}{1, verdict})
+			err = printJSON(cmd.OutOrStdout(), verdictJSON{1, verdict, plan.Impact, plan.Exempt, plan.NotCovered, plan.Assumptions})
 		} else {
 			err = printReport(cmd.OutOrStdout(), *all, func(out show.Report) { printVerdict(out, plan, verdict) })
 		}
@@ -56,6 +54,16 @@ shows the packet, and exits with 2. A PLAN.json of - is standard input.`,
 		return err
 	}
 	return cmd
+}
+
+// verdictJSON has a plan's caveats under the keys that the plan's own JSON gives them.
+type verdictJSON struct {
+	Version int `json:"version"`
+	*synth.Verdict
+	Impact      *modelcheck.Impact   `json:"impact,omitempty"`
+	Exempt      []modelcheck.Finding `json:"exempt,omitempty"`
+	NotCovered  []modelcheck.Finding `json:"not_covered,omitempty"`
+	Assumptions []string             `json:"assumptions,omitempty"`
 }
 
 func readPlanFile(cmd *cobra.Command, path string) (*synth.Plan, error) {
@@ -78,9 +86,15 @@ func readPlanFile(cmd *cobra.Command, path string) (*synth.Plan, error) {
 }
 
 func printVerdict(out show.Report, plan *synth.Plan, verdict *synth.Verdict) {
+	out.Impact(plan.Impact)
 	if verdict.Safe {
-		out.Printf("%s the plan reaches the target in %s, and no packet breaks a promise on the way.\n",
-			terminal.Green("Safe:"), terminal.Count(len(plan.Rounds), "round"))
+		exception := ""
+		if len(plan.Exempt)+len(plan.NotCovered) > 0 {
+			exception = ", but for those listed below"
+		}
+		out.Printf("%s the plan reaches the target in %s, and no packet breaks a promise on the way%s.\n",
+			show.Success("Safe:", plan.Impact), terminal.Count(len(plan.Rounds), "round"), exception)
+		out.Caveats(plan.Exempt, plan.NotCovered, plan.Assumptions)
 		return
 	}
 	heading := "Unsafe:"
