@@ -15,11 +15,16 @@ import (
 const LocalPort uint32 = 0xfffffffe
 
 // Network is a set of switches and what is plugged into them.
-// No port carries more than one link or host.
+// No port carries more than one link, host, tunnel or segment.
 type Network struct {
 	Switches []Switch
 	Links    []Link
 	Hosts    []Host
+
+	Tunnels  []Tunnel
+	Segments []Segment
+	Bonds    []Bond
+	VLANs    []PortVLAN
 }
 
 // Switch is one OpenFlow datapath.
@@ -39,7 +44,51 @@ type Port struct {
 // Link joins two ports, in both directions.
 type Link struct {
 	A, B   Port
-	Tunnel bool // a packet's tun_id crosses this link; other links clear it
+	Tunnel bool // a packet's tun_id and Geneve options cross this link; other links clear them
+	Patch  bool // it joins two bridges of one Open vSwitch, which share pkt_mark and connection tracking
+}
+
+// Tunnel is a tunnel port whose far end is found by address. A packet arrives
+// at the tunnel of the same type that has the destination as its Local address
+// and accepts the sender and the key.
+type Tunnel struct {
+	At     Port
+	Type   string     // "vxlan", "geneve" or "gre"
+	Local  netip.Addr // the switch's own address in the underlay
+	Remote netip.Addr // if not valid, tun_dst picks the far end, and any sender is accepted
+	Key    uint64     // used if HasKey; otherwise tun_id is the key, and any key is accepted
+	HasKey bool
+}
+
+// Segment is a shared medium, such as an unmanaged switch: what one of its
+// ports sends, all the others receive.
+type Segment struct {
+	Ports []Port
+}
+
+// Bond is ports of one switch that NORMAL treats as one: it sends on any one
+// of them that is up, and never back into the bond.
+type Bond struct {
+	Members []Port
+}
+
+// VLANMode says how NORMAL treats the VLAN tags at a port.
+type VLANMode string
+
+// The modes, as Open vSwitch names them.
+const (
+	VLANTrunk          VLANMode = "trunk"
+	VLANAccess         VLANMode = "access"
+	VLANNativeTagged   VLANMode = "native-tagged"
+	VLANNativeUntagged VLANMode = "native-untagged"
+)
+
+// PortVLAN confines what NORMAL does at a port. A port without one is a trunk of every VLAN.
+type PortVLAN struct {
+	At     Port
+	Mode   VLANMode
+	Tag    uint16   // the access or native VLAN
+	Trunks []uint16 // the VLANs that it carries; none for all
 }
 
 // Host is where packets enter and leave the network.
