@@ -92,7 +92,8 @@ func (e *explainer) explain(ctx context.Context, part *modelcheck.Part, product 
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		if e.tries[round]++; e.waits[round-1] && !e.waitShown[round] {
+		e.tries[round]++
+		if e.waits[round-1] && !e.waitShown[round] {
 			first := round - 1
 			for first > 0 && !e.waits[first-1] {
 				first--

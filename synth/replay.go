@@ -153,8 +153,10 @@ func (r *replay) describe(plan *Plan, m *modelcheck.Model, maxHops int) {
 	}
 	var total time.Duration
 	for i, waits := range r.waits {
-		if total += r.Settle; waits {
-			if total += r.HopDelay * time.Duration(maxHops); i < len(r.waits)-1 {
+		total += r.Settle
+		if waits {
+			total += r.HopDelay * time.Duration(maxHops)
+			if i < len(r.waits)-1 {
 				plan.Waits++
 			}
 		}

@@ -46,6 +46,7 @@ type solver struct {
 
 	// From the last solution: each variable has edges to those that must come first.
 	needs      guard.Graph
+	litOf      []sat.Lit // by edge of needs: its precedence
 	components *guard.Components
 }
 
@@ -102,19 +103,21 @@ func (s *solver) solve(ctx context.Context) (bool, error) {
 	// Most questions are settled sooner than this.
 	const patience = 4
 	for start := s.calls; ; {
-		if s.calls++; s.calls-start == patience && s.deadlocked() {
+		s.calls++
+		if s.calls-start == patience && s.deadlocked() {
 			return false, nil
 		}
 		if ok, err := s.formula.Solve(ctx); !ok {
 			return false, err
 		}
-		if s.choose(); !s.forbidCycles() {
+		s.choose()
+		if !s.forbidCycles() {
 			return true, nil
 		}
 	}
 }
 
-// choose keeps one true precedence of each clause. An edge's Lo is its literal.
+// choose keeps one true precedence of each clause.
 func (s *solver) choose() {
 	chosen := make([]bool, len(s.precedences)+1)
 	for _, lits := range s.clauses {
@@ -129,10 +132,11 @@ func (s *solver) choose() {
 			}
 		}
 	})
-	s.needs = guard.Graph{First: make([]int32, 1, s.vars()+1)}
+	s.needs, s.litOf = guard.Graph{First: make([]int32, 1, s.vars()+1)}, nil
 	for v := range guard.Var(s.vars()) {
 		for _, l := range byThen.Of(v) {
-			s.needs.Edges = append(s.needs.Edges, guard.Edge{To: s.precedences[l-1].first, Lo: l})
+			s.needs.Edges = append(s.needs.Edges, guard.Edge{To: s.precedences[l-1].first})
+			s.litOf = append(s.litOf, sat.Lit(l))
 		}
 		s.needs.First = append(s.needs.First, int32(len(s.needs.Edges)))
 	}
@@ -142,23 +146,23 @@ func (s *solver) choose() {
 // forbidCycles reports whether it found any. One made only of precedences that
 // a bundle meets is no cycle, but a bundle.
 func (s *solver) forbidCycles() (found bool) {
-	broken := map[int32]bool{}
-	for _, e := range s.needs.Edges {
-		p := s.precedences[e.Lo-1]
-		if p.orWith || broken[e.Lo] || s.components.Of[p.first] != s.components.Of[p.then] {
+	broken := map[sat.Lit]bool{}
+	for _, lit := range s.litOf {
+		p := s.precedences[lit-1]
+		if p.orWith || broken[lit] || s.components.Of[p.first] != s.components.Of[p.then] {
 			continue
 		}
-		via := map[guard.Var]int32{p.first: e.Lo}
+		via := map[guard.Var]sat.Lit{p.first: lit}
 		for work := []guard.Var{p.first}; via[p.then] == 0; work = work[1:] {
-			for _, next := range s.needs.Out(work[0]) {
-				if via[next.To] == 0 {
-					via[next.To], work = next.Lo, append(work, next.To)
+			for edge := s.needs.First[work[0]]; edge < s.needs.First[work[0]+1]; edge++ {
+				if next := s.needs.Edges[edge].To; via[next] == 0 {
+					via[next], work = s.litOf[edge], append(work, next)
 				}
 			}
 		}
-		cycle := []sat.Lit{-int(e.Lo)}
+		cycle := []sat.Lit{-lit}
 		for v := p.then; v != p.first; v = s.precedences[via[v]-1].then {
-			cycle, broken[via[v]] = append(cycle, -int(via[v])), true
+			cycle, broken[via[v]] = append(cycle, -via[v]), true
 		}
 		s.formula.Add(cycle...)
 		found = true

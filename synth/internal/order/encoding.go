@@ -144,7 +144,8 @@ func (e *encoding) solve(ctx context.Context) ([]Part, error) {
 					round = append(round, v)
 				}
 			}
-			if epoch = append(epoch, round); e.Holds(e.waits[t]) {
+			epoch = append(epoch, round)
+			if e.Holds(e.waits[t]) {
 				part.Schedule, epoch = append(part.Schedule, epoch), nil
 			}
 		}

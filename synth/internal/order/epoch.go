@@ -10,41 +10,41 @@ import (
 // That only grows, so each step costs no more than the states that it adds.
 type epoch struct {
 	*Problem
-	readers guard.Lists
-	rings   *guard.Components // of the places
-	usage   *usage
+	readers    guard.Lists
+	components *guard.Components // of the states
+	usage      *usage
 
 	phase []guard.Phase
 	round []guard.Var
 
-	from    []int32 // by node: the one it was reached from, plus one; itself for a source
-	reached []int32
-	taken   []bool // by edge of the places, if it is inside a ring
-	takings []int32
+	from       []int32 // by node: the one it was reached from, plus one; itself for a source
+	reached    []int32
+	taken      []bool // by edge of the states, if it is inside a component
+	takenEdges []int32
 
-	colour []int32 // by place, in the search for a cycle
+	colour []int32 // by state, in the search for a cycle
 	stamp  int32
 
-	curious bool
-	witness []int32 // if curious, the places of the trace that refused the last step
+	recordWitness bool
+	witness       []int32 // if recordWitness, the states of the trace that refused the last step
 }
 
 func newEpoch(p *Problem) *epoch {
 	a := p.Product
 	return &epoch{
-		Problem: p, readers: a.Readers(p.vars()), rings: a.States.Components(nil), usage: newUsage(p), phase: make([]guard.Phase, p.vars()),
+		Problem: p, readers: a.Readers(p.vars()), components: a.States.Components(nil), usage: newUsage(p), phase: make([]guard.Phase, p.vars()),
 		from: make([]int32, a.Len()), reached: make([]int32, 0, a.Len()), taken: make([]bool, len(a.States.Edges)), colour: make([]int32, a.States.Len()),
 	}
 }
 
-func (e *epoch) forget(reached, takings int) {
+func (e *epoch) forget(reached, takenEdges int) {
 	for _, n := range e.reached[reached:] {
 		e.from[n] = 0
 	}
-	for _, edge := range e.takings[takings:] {
+	for _, edge := range e.takenEdges[takenEdges:] {
 		e.taken[edge] = false
 	}
-	e.reached, e.takings = e.reached[:reached], e.takings[:takings]
+	e.reached, e.takenEdges = e.reached[:reached], e.takenEdges[:takenEdges]
 }
 
 // drain starts a new epoch.
@@ -66,31 +66,33 @@ func (e *epoch) reach(n, from int32) {
 
 func (e *epoch) expand(n int32) {
 	a := e.Product
-	place := a.State[n]
-	ring := e.rings.Of[place]
+	state := a.State[n]
+	component := e.components.Of[state]
 	for turn, out := range a.Out(n) {
 		if out.Lo != out.Hi && !guard.Allows(a.Guard(out), e.phase) {
 			continue
 		}
 		e.reach(out.To, n)
-		if edge := a.States.First[place] + int32(turn); e.rings.Cyclic[ring] && !e.taken[edge] && e.rings.Of[a.State[out.To]] == ring {
-			e.taken[edge], e.takings = true, append(e.takings, edge)
+		if edge := a.States.First[state] + int32(turn); e.components.Cyclic[component] && !e.taken[edge] && e.components.Of[a.State[out.To]] == component {
+			e.taken[edge], e.takenEdges = true, append(e.takenEdges, edge)
 		}
 	}
 }
 
 // join adds a step to the round, if that is safe.
 func (e *epoch) join(step Step) bool {
-	if e.witness = e.witness[:0]; e.usage.passed(step) >= 0 {
+	e.witness = e.witness[:0]
+	if e.usage.passed(step) >= 0 {
 		return false
 	}
-	reached, takings := len(e.reached), len(e.takings)
+	reached, takenEdges := len(e.reached), len(e.takenEdges)
 	for _, v := range step {
-		if e.phase[v] = guard.Changing; e.NoBundles[v] {
+		e.phase[v] = guard.Changing
+		if e.NoBundles[v] {
 			e.phase[v] = guard.NonAtomic
 		}
 	}
-	if e.spread(step, reached) && !e.closesLoop(takings) {
+	if e.spread(step, reached) && !e.closesLoop(takenEdges) {
 		for i, v := range step {
 			if !e.freesLate(v) {
 				e.usage.count(step[i:i+1], 1)
@@ -99,7 +101,7 @@ func (e *epoch) join(step Step) bool {
 		e.round = append(e.round, step...)
 		return true
 	}
-	e.forget(reached, takings)
+	e.forget(reached, takenEdges)
 	for _, v := range step {
 		e.phase[v] = guard.Old
 	}
@@ -129,16 +131,16 @@ func (e *epoch) spread(step Step, next int) bool {
 }
 
 func (e *epoch) blame(n int32) {
-	for ; e.curious && e.from[n]-1 != n; n = e.from[n] - 1 {
+	for ; e.recordWitness && e.from[n]-1 != n; n = e.from[n] - 1 {
 		e.witness = append(e.witness, e.Product.State[e.from[n]-1])
 	}
 }
 
 // closesLoop looks for a cycle among the edges taken in the epoch. It does not
 // ask whether one packet could take them in turn, which may cost a wait.
-func (e *epoch) closesLoop(takings int) bool {
+func (e *epoch) closesLoop(takenEdges int) bool {
 	e.stamp += 2
-	for _, edge := range e.takings[takings:] {
+	for _, edge := range e.takenEdges[takenEdges:] {
 		if e.cycles(e.Product.States.Edges[edge].To) {
 			return true
 		}
@@ -146,19 +148,19 @@ func (e *epoch) closesLoop(takings int) bool {
 	return false
 }
 
-func (e *epoch) cycles(place int32) bool {
-	if e.colour[place] >= e.stamp {
-		return e.colour[place] == e.stamp
+func (e *epoch) cycles(state int32) bool {
+	if e.colour[state] >= e.stamp {
+		return e.colour[state] == e.stamp
 	}
-	places := &e.Product.States
-	e.colour[place] = e.stamp
-	for edge := places.First[place]; edge < places.First[place+1]; edge++ {
-		if e.taken[edge] && e.cycles(places.Edges[edge].To) {
-			e.witness = append(e.witness, place)
+	states := &e.Product.States
+	e.colour[state] = e.stamp
+	for edge := states.First[state]; edge < states.First[state+1]; edge++ {
+		if e.taken[edge] && e.cycles(states.Edges[edge].To) {
+			e.witness = append(e.witness, state)
 			return true
 		}
 	}
-	e.colour[place]++
+	e.colour[state]++
 	return false
 }
 

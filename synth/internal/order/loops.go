@@ -10,12 +10,12 @@ import (
 // loopFinder looks for loops in one epoch of a SAT solution.
 type loopFinder struct {
 	*encodedPart
-	lo, hi int         // the epoch's rounds, both included
-	open   [][]opening // by round from lo, and edge of the places
-	first  []moment    // by place: a node there that a packet reaches first, plus one, and when
-	rings  *guard.Components
+	lo, hi     int         // the epoch's rounds, both included
+	open       [][]opening // by round from lo, and edge of the states
+	first      []moment    // by state: a node there that a packet reaches first, plus one, and when
+	components *guard.Components
 
-	// The search for one loop, by round and place.
+	// The search for one loop, by round and state.
 	search     int32
 	seen       []int32
 	via        []lookup
@@ -50,22 +50,22 @@ func (p *encodedPart) forbidLoops() (found bool) {
 }
 
 func (f *loopFinder) forbidAll() (found bool) {
-	places := &f.Product.States
+	states := &f.Product.States
 	f.openEdges()
 	f.spread()
-	usable := guard.Graph{First: make([]int32, 1, places.Len()+1)}
-	for place, m := range f.first {
-		for edge := places.First[place]; m.at != 0 && edge < places.First[place+1]; edge++ {
+	usable := guard.Graph{First: make([]int32, 1, states.Len()+1)}
+	for state, m := range f.first {
+		for edge := states.First[state]; m.at != 0 && edge < states.First[state+1]; edge++ {
 			if slices.ContainsFunc(f.open[m.round-f.lo:], func(open []opening) bool { return open[edge].side != 0 }) {
-				usable.Edges = append(usable.Edges, places.Edges[edge])
+				usable.Edges = append(usable.Edges, states.Edges[edge])
 			}
 		}
 		usable.First = append(usable.First, int32(len(usable.Edges)))
 	}
-	f.rings = usable.Components(nil)
+	f.components = usable.Components(nil)
 	// Each edge gets its own cheapest loop: one clause at a time would take a solution for each.
-	for place, m := range f.first {
-		for edge := places.First[place]; f.rings.Cyclic[f.rings.Of[place]] && edge < places.First[place+1]; edge++ {
+	for state, m := range f.first {
+		for edge := states.First[state]; f.components.Cyclic[f.components.Of[state]] && edge < states.First[state+1]; edge++ {
 			t := m.round
 			for t <= f.hi && f.open[t-f.lo][edge].side == 0 {
 				t++
@@ -73,7 +73,7 @@ func (f *loopFinder) forbidAll() (found bool) {
 			if t > f.hi || found && f.open[t-f.lo][edge].free {
 				continue
 			}
-			if loop := f.cheapestLoop(lookup{moment{int32(place), t}, edge}); loop != nil {
+			if loop := f.cheapestLoop(lookup{moment{int32(state), t}, edge}); loop != nil {
 				f.forbid(m.at-1, loop)
 				found = true
 			}
@@ -83,13 +83,14 @@ func (f *loopFinder) forbidAll() (found bool) {
 }
 
 func (f *loopFinder) openEdges() {
-	places := &f.Product.States
+	states := &f.Product.States
 	var against []sat.Lit
 	for t := f.lo; t <= f.hi; t++ {
-		open := make([]opening, len(places.Edges))
-		for i, e := range places.Edges {
+		open := make([]opening, len(states.Edges))
+		for i, e := range states.Edges {
 			for side := 0; side < sides && open[i].side == 0; side++ {
-				if against = f.against(against[:0], places.Guard(e), t, side); !slices.ContainsFunc(against, f.Holds) {
+				against = f.against(against[:0], states.Guard(e), t, side)
+				if !slices.ContainsFunc(against, f.Holds) {
 					open[i] = opening{int8(side + 1), !slices.ContainsFunc(against, func(l sat.Lit) bool { return l != sat.False })}
 				}
 			}
@@ -106,7 +107,8 @@ func (f *loopFinder) spread() {
 	var reached []int32
 	reach := func(n int32, t int) {
 		if !seen[n] {
-			if seen[n], reached = true, append(reached, n); f.first[a.State[n]].at == 0 {
+			seen[n], reached = true, append(reached, n)
+			if f.first[a.State[n]].at == 0 {
 				f.first[a.State[n]] = moment{n + 1, t}
 			}
 		}
@@ -128,12 +130,12 @@ func (f *loopFinder) spread() {
 // cheapestLoop returns the lookups, last first, of a loop that starts with one.
 // It takes the fewest edges that a schedule could close, for the strongest clause.
 func (f *loopFinder) cheapestLoop(start lookup) (loop []lookup) {
-	places, ring := &f.Product.States, f.rings.Of[start.from.at]
+	states, component := &f.Product.States, f.components.Of[start.from.at]
 	if f.via == nil {
-		f.via, f.seen = make([]lookup, places.Len()*len(f.open)), make([]int32, places.Len()*len(f.open))
+		f.via, f.seen = make([]lookup, states.Len()*len(f.open)), make([]int32, states.Len()*len(f.open))
 	}
 	f.search++
-	index := func(m moment) int { return (m.round-f.lo)*places.Len() + int(m.at) }
+	index := func(m moment) int { return (m.round-f.lo)*states.Len() + int(m.at) }
 	now, later := append(f.now[:0], start), f.later[:0]
 	defer func() { f.now, f.later = now, later }()
 	for len(now)+len(later) > 0 {
@@ -144,7 +146,7 @@ func (f *loopFinder) cheapestLoop(start lookup) (loop []lookup) {
 		now = now[:len(now)-1]
 		m := moment{by.from.at, by.from.round + 1}
 		if by.edge >= 0 {
-			m = moment{places.Edges[by.edge].To, by.from.round}
+			m = moment{states.Edges[by.edge].To, by.from.round}
 		}
 		if m.at == start.from.at {
 			for ; by != start; by = f.via[index(by.from)] {
@@ -154,13 +156,14 @@ func (f *loopFinder) cheapestLoop(start lookup) (loop []lookup) {
 			}
 			return append(loop, start)
 		}
-		if f.rings.Of[m.at] != ring || f.seen[index(m)] == f.search {
+		if f.components.Of[m.at] != component || f.seen[index(m)] == f.search {
 			continue
 		}
-		if f.seen[index(m)], f.via[index(m)] = f.search, by; m.round < f.hi {
+		f.seen[index(m)], f.via[index(m)] = f.search, by
+		if m.round < f.hi {
 			now = append(now, lookup{m, -1})
 		}
-		for edge := places.First[m.at]; edge < places.First[m.at+1]; edge++ {
+		for edge := states.First[m.at]; edge < states.First[m.at+1]; edge++ {
 			if o := f.open[m.round-f.lo][edge]; o.free {
 				now = append(now, lookup{m, edge})
 			} else if o.side != 0 {
@@ -173,12 +176,12 @@ func (f *loopFinder) cheapestLoop(start lookup) (loop []lookup) {
 
 // forbid rules out a loop from a node, in its own rounds and shifted to any others.
 func (f *loopFinder) forbid(n int32, loop []lookup) {
-	places := &f.Product.States
+	states := &f.Product.States
 	first, last := loop[len(loop)-1].from.round, loop[0].from.round
 	for shift := -first; last+shift < f.rounds; shift++ {
 		clause := append([]sat.Lit{-f.reach(n, first+shift)}, f.waits[first+shift:last+shift]...)
 		for _, l := range loop {
-			clause = f.against(clause, places.Guard(places.Edges[l.edge]), l.from.round+shift, int(f.open[l.from.round-f.lo][l.edge].side-1))
+			clause = f.against(clause, states.Guard(states.Edges[l.edge]), l.from.round+shift, int(f.open[l.from.round-f.lo][l.edge].side-1))
 		}
 		f.Add(clause...)
 	}

@@ -18,7 +18,8 @@ type packer struct {
 	after  []int32 // by step: how many of the first steps must have joined before it
 }
 
-// Pack turns a safe order into rounds, with few waits. Each round takes every
+// Pack turns a safe order into rounds, with few waits: the paper's wait removal
+// (section 4.2), made exact about where packets in flight can be. Each round takes every
 // step that is safe in it, and a wait comes only when no step is. Steps may
 // overtake each other; where that leads to a dead end, those to blame are held back.
 func Pack(ctx context.Context, p *Problem, steps []Step) (Schedule, error) {
@@ -65,7 +66,8 @@ func (k *packer) fill(ctx context.Context) (schedule Schedule, stuck int32, err 
 					left = append(left, i)
 				}
 			}
-			if pending = left; len(k.round) == 0 {
+			pending = left
+			if len(k.round) == 0 {
 				break
 			}
 			rounds = append(rounds, k.endRound())
@@ -80,13 +82,13 @@ func (k *packer) fill(ctx context.Context) (schedule Schedule, stuck int32, err 
 
 // holdBack keeps the steps that stand in the way of one behind it from now on.
 func (k *packer) holdBack(stuck int32, all bool) {
-	k.curious = true
+	k.recordWitness = true
 	k.join(k.steps[stuck])
-	k.curious = false
-	places, found := &k.Product.States, false
-	for _, place := range k.witness {
-		for _, e := range places.Out(place) {
-			for _, l := range places.Guard(e) {
+	k.recordWitness = false
+	states, found := &k.Product.States, false
+	for _, state := range k.witness {
+		for _, e := range states.Out(state) {
+			for _, l := range states.Guard(e) {
 				if i := k.stepOf[l.Var()]; i > stuck && k.phase[l.Var()] == guard.New {
 					k.after[i], found = max(k.after[i], stuck+1), true
 				}

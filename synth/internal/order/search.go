@@ -39,7 +39,9 @@ type search struct {
 
 const onStack = -1
 
-// Search finds a safe order, or proves that there is none.
+// Search finds a safe order, or proves that there is none. It is the paper's
+// OrderUpdate (section 4.1), with the pruning by counterexamples and the early
+// termination by SAT of section 4.2.
 func Search(ctx context.Context, p *Problem, checker guard.Checker) (Outcome, error) {
 	s := &search{
 		Problem: p, ctx: ctx, checker: checker, usage: newUsage(p), pref: prefer(p),
@@ -47,7 +49,8 @@ func Search(ctx context.Context, p *Problem, checker guard.Checker) (Outcome, er
 	}
 	s.plan, s.Steps = make([]Step, p.vars()), make([]Step, 0, p.vars())
 	for i, v := range s.pref.vars {
-		if s.plan[i] = s.pref.vars[i : i+1]; s.pref.after[v] {
+		s.plan[i] = s.pref.vars[i : i+1]
+		if s.pref.after[v] {
 			s.leftReadAfter++
 		}
 	}
@@ -62,7 +65,8 @@ func Search(ctx context.Context, p *Problem, checker guard.Checker) (Outcome, er
 		}
 		orders.add(s.clauses[known:])
 		possible, err := orders.solve(ctx)
-		if s.SATCalls = orders.calls; err != nil {
+		s.SATCalls = orders.calls
+		if err != nil {
 			return s.Outcome, err
 		}
 		if !possible {

@@ -107,7 +107,8 @@ func (f *Formula) feed() {
 // run solves until the context ends. Gophersat cannot be told to stop, but it
 // can be told to send each clause that it learns, and a closed channel ends that.
 func (f *Formula) run(ctx context.Context) (status solver.Status, err error) {
-	if f.solver.Certified = canInterrupt && ctx.Done() != nil; f.solver.Certified {
+	f.solver.Certified = canInterrupt && ctx.Done() != nil
+	if f.solver.Certified {
 		learned, done := make(chan string, 256), make(chan struct{})
 		f.solver.CertChan = learned
 		defer close(done)

@@ -42,7 +42,7 @@ func (e Epoch) leave(g *guard.Graph, edge guard.Edge, t int32) int32 {
 // Check returns a trace that breaks a promise in the epoch. If there is none,
 // it returns a bound on the hops of every trace.
 func (e Epoch) Check(a *guard.Product) (*guard.Counterexample, int) {
-	packets := e.newFlood(&a.Graph)
+	packets := e.newWalk(&a.Graph)
 	packets.run(a.Sources, e.First, func(int32) bool { return true })
 	earliest := slices.Repeat([]int32{unreached}, a.States.Len())
 	witness := make([]int32, a.States.Len())
@@ -50,21 +50,21 @@ func (e Epoch) Check(a *guard.Product) (*guard.Counterexample, int) {
 		if a.Bad[n] {
 			return packets.trace(a, n), 0
 		}
-		if place := a.State[n]; packets.when[n] < earliest[place] {
-			earliest[place], witness[place] = packets.when[n], n
+		if state := a.State[n]; packets.when[n] < earliest[state] {
+			earliest[state], witness[state] = packets.when[n], n
 		}
 	}
 
-	places := &a.States
-	usable := func(from int32, edge guard.Edge) bool { return e.leave(places, edge, earliest[from]) != unreached }
-	components := places.Components(usable)
+	states := &a.States
+	usable := func(from int32, edge guard.Edge) bool { return e.leave(states, edge, earliest[from]) != unreached }
+	components := states.Components(usable)
 	hops, longest := make([]int, len(components.Cyclic)), 0
-	var again *flood
+	var again *walk
 	for id := range int32(len(hops)) {
 		members := components.Members(id)
-		for _, place := range members {
-			for _, edge := range places.Out(place) {
-				if next := components.Of[edge.To]; next != id && usable(place, edge) {
+		for _, state := range members {
+			for _, edge := range states.Out(state) {
+				if next := components.Of[edge.To]; next != id && usable(state, edge) {
 					hops[id] = max(hops[id], hops[next]+len(members))
 				}
 			}
@@ -72,11 +72,11 @@ func (e Epoch) Check(a *guard.Product) (*guard.Counterexample, int) {
 				continue
 			}
 			if again == nil {
-				again = e.newFlood(places)
+				again = e.newWalk(states)
 			}
-			again.run([]int32{place}, earliest[place], func(n int32) bool { return components.Of[n] == id })
-			if turns := again.loop(place); turns != nil {
-				found := packets.trace(a, witness[place])
+			again.run([]int32{state}, earliest[state], func(n int32) bool { return components.Of[n] == id })
+			if turns := again.loop(state); turns != nil {
+				found := packets.trace(a, witness[state])
 				found.Turns = append(found.Turns, turns...)
 				return found, 0
 			}
@@ -86,8 +86,8 @@ func (e Epoch) Check(a *guard.Product) (*guard.Counterexample, int) {
 	return nil, longest
 }
 
-// flood finds the earliest round in which a packet can be at each node.
-type flood struct {
+// walk finds the earliest round in which a packet can be at each node.
+type walk struct {
 	Epoch
 	g          *guard.Graph
 	when       []int32
@@ -95,12 +95,12 @@ type flood struct {
 	reached    []int32
 }
 
-func (e Epoch) newFlood(g *guard.Graph) *flood {
+func (e Epoch) newWalk(g *guard.Graph) *walk {
 	n := g.Len()
-	return &flood{e, g, slices.Repeat([]int32{unreached}, n), make([]int32, n), make([]int32, n), make([]int32, 0, n)}
+	return &walk{e, g, slices.Repeat([]int32{unreached}, n), make([]int32, n), make([]int32, n), make([]int32, 0, n)}
 }
 
-func (f *flood) run(starts []int32, start int32, within func(n int32) bool) {
+func (f *walk) run(starts []int32, start int32, within func(n int32) bool) {
 	for _, n := range f.reached {
 		f.when[n] = unreached
 	}
@@ -126,7 +126,7 @@ func (f *flood) run(starts []int32, start int32, within func(n int32) bool) {
 	}
 }
 
-func (f *flood) wayTo(n int32) (start int32, turns []int32) {
+func (f *walk) wayTo(n int32) (start int32, turns []int32) {
 	for ; f.from[n] >= 0; n = f.from[n] {
 		turns = append(turns, f.turn[n])
 	}
@@ -134,13 +134,13 @@ func (f *flood) wayTo(n int32) (start int32, turns []int32) {
 	return n, turns
 }
 
-func (f *flood) trace(a *guard.Product, n int32) *guard.Counterexample {
+func (f *walk) trace(a *guard.Product, n int32) *guard.Counterexample {
 	start, turns := f.wayTo(n)
 	return &guard.Counterexample{Source: slices.Index(a.Sources, start), Turns: turns}
 }
 
-// loop returns a way back to where the flood started, or nil.
-func (f *flood) loop(start int32) []int32 {
+// loop returns a way back to where the walk started, or nil.
+func (f *walk) loop(start int32) []int32 {
 	for _, n := range f.reached {
 		for turn, edge := range f.g.Out(n) {
 			if edge.To == start && f.leave(f.g, edge, f.when[n]) != unreached {
