@@ -128,38 +128,3 @@ func (c *Config) ProblemFrom(from *Config) (*synth.Problem, error) {
 	}
 	return p, p.CarryOver()
 }
-
-// sameCabling allows links and hosts to come and go, but no port to lead elsewhere.
-func sameCabling(from, to *topology.Network, moved []int) error {
-	move := func(p topology.Port) topology.Port { return topology.Port{Switch: moved[p.Switch], Number: p.Number} }
-	same := len(from.Links) <= len(to.Links) && len(from.Hosts) <= len(to.Hosts)
-	for i := 0; same && i < len(from.Links); i++ {
-		same = move(from.Links[i].A) == to.Links[i].A && move(from.Links[i].B) == to.Links[i].B
-	}
-	for i := 0; same && i < len(from.Hosts); i++ {
-		same = move(from.Hosts[i].At) == to.Hosts[i].At
-	}
-	if same {
-		return nil
-	}
-	peers := make(map[topology.Port]topology.Port) // a host's port is its own peer
-	for _, l := range to.Links {
-		peers[l.A], peers[l.B] = l.B, l.A
-	}
-	for _, h := range to.Hosts {
-		peers[h.At] = h.At
-	}
-	var ends [][2]topology.Port
-	for _, l := range from.Links {
-		ends = append(ends, [2]topology.Port{l.A, l.B}, [2]topology.Port{l.B, l.A})
-	}
-	for _, h := range from.Hosts {
-		ends = append(ends, [2]topology.Port{h.At, h.At})
-	}
-	for _, e := range ends {
-		if peer, used := peers[move(e[0])]; used && peer != move(e[1]) {
-			return fmt.Errorf("port %s is cabled differently in the two configurations; a plan changes flows, not cables, so give both the same links and hosts there", from.PortName(e[0]))
-		}
-	}
-	return nil
-}

@@ -166,7 +166,10 @@ func (l *loader) file(path string, by *tree.Node) {
 	l.open = l.open[:len(l.open)-1]
 }
 
-var topKeys = []string{"version", "include", "links", "tunnels", "switches", "hosts", "flows", "groups", "property", "update", "own"}
+var topKeys = []string{
+	"version", "include", "links", "tunnels", "patches", "segments", "bonds",
+	"switches", "hosts", "tunnel_ports", "vlans", "flows", "groups", "property", "update", "own",
+}
 
 func (l *loader) document(name, text string) {
 	doc, err := tree.Parse(name, text, &l.values)

@@ -86,7 +86,7 @@ func writeFiles(t *testing.T, files map[string]string) string {
 func TestEveryKeyIsRead(t *testing.T) {
 	c := parse(t, everything)
 	got := fmt.Sprint(c.Network.Switches, c.Network.Links, c.Network.Hosts, c.Tables)
-	want := "[{A 17 map[br:4294967294 eth0.9:9 up:2] 3} {B-2 18374686479671623703 map[] 0}] [{{0 2} {1 1} false} {{0 3} {1 3} true}] " +
+	want := "[{A 17 map[br:4294967294 eth0.9:9 up:2] 3} {B-2 18374686479671623703 map[] 0}] [{{0 2} {1 1} false false} {{0 3} {1 3} true false}] " +
 		"[{H1 {0 1} 10.0.0.1 02:00:00:00:00:01} {H2 {1 4294967294} 2001:db8::2 }] " +
 		"[{[priority=2,arp,actions=output:2 priority=1,ipv6,actions=group:1] [group_id=1,type=all,bucket=actions=output:2,bucket=actions=output:9]} {[priority=1,actions=LOCAL] []}]"
 	if got != want {

@@ -27,12 +27,16 @@ func (c *Config) Marshal() []byte {
 	}
 	b := bytes.NewBuffer(make([]byte, 0, size))
 	fmt.Fprintf(b, "version = %d\n", formatVersion)
-	c.writeLinks(b, "links", false)
-	c.writeLinks(b, "tunnels", true)
+	for _, section := range linkSections {
+		c.writeLinks(b, section)
+	}
+	c.writePortLists(b)
 	c.Update.write(b)
 	writeOwn(b, c.Own)
 	c.writeSwitches(b)
 	c.writeHosts(b)
+	c.writeTunnelPorts(b)
+	c.writeVLANs(b)
 	c.writeProperties(b)
 	// The flows come last, so that a file cut short lacks a switch and is refused.
 	c.writeTables(b)
@@ -81,13 +85,13 @@ func quoteOneOrMore(words []string) string {
 	return quoteList(words)
 }
 
-func (c *Config) writeLinks(b *bytes.Buffer, name string, tunnel bool) {
-	if !slices.ContainsFunc(c.Network.Links, func(l topology.Link) bool { return l.Tunnel == tunnel }) {
+func (c *Config) writeLinks(b *bytes.Buffer, name string) {
+	if !slices.ContainsFunc(c.Network.Links, func(l topology.Link) bool { return linkSection(l) == name }) {
 		return
 	}
 	fmt.Fprintf(b, "\n%s = [\n", name)
 	for _, l := range c.Network.Links {
-		if l.Tunnel == tunnel {
+		if linkSection(l) == name {
 			b.WriteString("  " + quote(c.Network.PortName(l.A)+" - "+c.Network.PortName(l.B)) + ",\n")
 		}
 	}
@@ -128,6 +132,22 @@ func (c *Config) writeSwitches(b *bytes.Buffer) {
 	}
 	for _, h := range c.Network.Hosts {
 		plugIn(h.At)
+	}
+	for _, t := range c.Network.Tunnels {
+		plugIn(t.At)
+	}
+	for _, s := range c.Network.Segments {
+		for _, p := range s.Ports {
+			plugIn(p)
+		}
+	}
+	for _, bond := range c.Network.Bonds {
+		for _, p := range bond.Members {
+			plugIn(p)
+		}
+	}
+	for _, v := range c.Network.VLANs {
+		plugIn(v.At)
 	}
 	b.WriteString("\n[switches]\n")
 	for i, s := range c.Network.Switches {

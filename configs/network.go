@@ -16,39 +16,57 @@ import (
 
 const maxPort = 0xffffff00
 
+var linkSections = []string{"links", "tunnels", "patches"}
+
+// linkSection returns the key that lists a link.
+func linkSection(l topology.Link) string {
+	switch {
+	case l.Tunnel:
+		return "tunnels"
+	case l.Patch:
+		return "patches"
+	}
+	return "links"
+}
+
 // names is what the network's sections declare, for the others to refer to.
 type names struct {
-	switches map[string]int
-	declared []*tree.Node // each switch's entry
-	plugs    [][]plug     // by switch
+	switches  map[string]int
+	declared  []*tree.Node     // each switch's entry
+	plugs     [][]plug         // by switch
+	unplugged map[int][]uint32 // by switch: ports that a bond or a VLAN names, which may have a plug too
 	// doubtful marks switches that a mistake may have cost a port, so that it is not reported again for each flow.
 	doubtful map[int]bool
 }
 
-// plug is a link's or a host's use of a port.
+// plug is the use of a port by a link, a host, a segment or a tunnel.
 type plug struct {
 	number uint32
 	by     *tree.Node
 }
 
 func (l *loader) network() {
-	l.config.Network, l.doubtful = new(topology.Network), make(map[int]bool)
+	l.config.Network, l.doubtful, l.unplugged = new(topology.Network), make(map[int]bool), make(map[int][]uint32)
 	l.readSwitches()
-	for _, section := range []string{"links", "tunnels"} {
+	for _, section := range linkSections {
 		for _, list := range l.sections[section] {
 			if l.isKind(list, tree.List, `a list such as ["A:1 - B:2"]`) {
-				l.readLinks(list.Items, section == "tunnels")
+				l.readLinks(list.Items, section)
 			} else {
 				l.misplaced = true
 			}
 		}
 	}
+	l.readSegments()
+	l.readTunnelPorts()
 	l.readHosts()
+	l.readBonds()
+	l.readVLANs()
 	for i, plugs := range l.plugs {
 		slices.SortStableFunc(plugs, func(a, b plug) int { return int(int64(a.number) - int64(b.number)) })
 		for k := 1; k < len(plugs); k++ {
 			if p := plugs[k]; p.number == plugs[k-1].number {
-				l.errorf(p.by, "port %s is used twice, first at %s; a port takes one link or host",
+				l.errorf(p.by, "port %s is used twice, first at %s; a port takes one link, host, segment or tunnel",
 					l.config.Network.PortName(topology.Port{Switch: i, Number: p.number}), place(plugs[k-1].by))
 			}
 		}
@@ -159,8 +177,8 @@ func (l *loader) switchNamed(name string, n *tree.Node) (int, bool) {
 	return i, ok
 }
 
-// plugIn reads SWITCH:PORT and records that n uses it.
-func (l *loader) plugIn(text string, n *tree.Node) (topology.Port, bool) {
+// port reads SWITCH:PORT.
+func (l *loader) port(text string, n *tree.Node) (topology.Port, bool) {
 	name, port, found := strings.Cut(text, ":")
 	if !found {
 		l.errorf(n, `%.64q has no port; write SWITCH:PORT, as in "A1:3"`, strings.TrimSpace(text))
@@ -186,11 +204,39 @@ func (l *loader) plugIn(text string, n *tree.Node) (topology.Port, bool) {
 		l.doubtful[i] = true
 		return topology.Port{}, false
 	}
-	if l.plugs[i] == nil {
-		l.plugs[i] = make([]plug, 0, 6)
-	}
-	l.plugs[i] = append(l.plugs[i], plug{number, n})
 	return topology.Port{Switch: i, Number: number}, true
+}
+
+// plugIn reads a port and records that n uses it.
+func (l *loader) plugIn(text string, n *tree.Node) (topology.Port, bool) {
+	p, ok := l.port(text, n)
+	if !ok {
+		return p, false
+	}
+	if l.plugs[p.Switch] == nil {
+		l.plugs[p.Switch] = make([]plug, 0, 6)
+	}
+	l.plugs[p.Switch] = append(l.plugs[p.Switch], plug{p.Number, n})
+	return p, true
+}
+
+// plugCable is plugIn for what leads to another switch.
+func (l *loader) plugCable(text string, n *tree.Node) (topology.Port, bool) {
+	p, ok := l.plugIn(text, n)
+	if p.Number == topology.LocalPort {
+		l.errorf(n, "LOCAL is a switch's own network stack and takes no link; put a host there")
+		return p, false
+	}
+	return p, ok
+}
+
+// declarePort reads a port and records that it exists.
+func (l *loader) declarePort(text string, n *tree.Node) (topology.Port, bool) {
+	p, ok := l.port(text, n)
+	if ok {
+		l.unplugged[p.Switch] = append(l.unplugged[p.Switch], p.Number)
+	}
+	return p, ok
 }
 
 // cutLink splits "A:1 - B:2". After a port number the spaces may be left out.
@@ -204,7 +250,7 @@ func cutLink(text string) (a, b string, ok bool) {
 	return name + ":" + port, b, ok && isNumber
 }
 
-func (l *loader) readLinks(items []*tree.Node, tunnel bool) {
+func (l *loader) readLinks(items []*tree.Node, section string) {
 	network := l.config.Network
 	network.Links = slices.Grow(network.Links, len(items))
 	for _, n := range items {
@@ -214,12 +260,10 @@ func (l *loader) readLinks(items []*tree.Node, tunnel bool) {
 			l.misplaced = true
 			continue
 		}
-		a, okA := l.plugIn(first, n)
-		b, okB := l.plugIn(second, n)
-		if a.Number == topology.LocalPort || b.Number == topology.LocalPort {
-			l.errorf(n, "LOCAL is a switch's own network stack and takes no link; put a host there")
-		} else if okA && okB {
-			network.Links = append(network.Links, topology.Link{A: a, B: b, Tunnel: tunnel})
+		a, okA := l.plugCable(first, n)
+		b, okB := l.plugCable(second, n)
+		if okA && okB {
+			network.Links = append(network.Links, topology.Link{A: a, B: b, Tunnel: section == "tunnels", Patch: section == "patches"})
 		}
 	}
 }

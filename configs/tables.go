@@ -150,7 +150,7 @@ func (r *tableReader) start(l *loader, i int, flows, groups listing) {
 	r.findings, r.sw, r.flows, r.groups = findings{}, &l.config.Network.Switches[i], flows, groups
 	r.groupLines, r.flowLines, r.anyPort = nil, nil, l.misplaced || l.doubtful[i]
 	r.own, r.isTarget = l.config.Own, l.isTarget
-	r.ports = r.ports[:0]
+	r.ports = append(r.ports[:0], l.unplugged[i]...)
 	for _, p := range l.plugs[i] {
 		r.ports = append(r.ports, p.number)
 	}
