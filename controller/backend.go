@@ -52,11 +52,13 @@ func (b backend) Status(ctx context.Context) (api.Status, error) {
 		return nil
 	})
 	b.mu.Lock()
-	if status.Leadership = b.leadership; err != nil {
+	status.Leadership = b.leadership
+	if err != nil {
 		status.NotReady = b.notReady
 	}
 	b.mu.Unlock()
-	if status.Ready = status.NotReady == ""; err != nil {
+	status.Ready = status.NotReady == ""
+	if err != nil {
 		status.Network = b.connections()
 	}
 	return status, ctx.Err()

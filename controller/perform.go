@@ -39,7 +39,7 @@ type keptProblem struct {
 
 // perform does what the executor asks, in order. After an error nothing more is done.
 func (t *term) perform(actions []executor.Action) error {
-	news := t.epoch != t.machine.Epoch()
+	news := t.version != t.machine.Version()
 	for _, action := range actions {
 		switch a := action.(type) {
 		case executor.Save:
@@ -71,7 +71,7 @@ func (t *term) perform(actions []executor.Action) error {
 		}
 	}
 	if news {
-		t.epoch = t.machine.Epoch()
+		t.version = t.machine.Version()
 		t.tidy()
 		t.server.Notify()
 	}
@@ -145,7 +145,8 @@ func (t *term) note(n executor.Note) {
 		t.server.Metrics.RoundDone(n.Took)
 		log.WithField("seconds", n.Took.Seconds()).Debug(n.Text)
 	default:
-		if log.Warn(n.Text); n.Update == "" {
+		log.Warn(n.Text)
+		if n.Update == "" {
 			t.alerts.add(n.Text)
 		}
 		if n.Kind == executor.Drifted {
@@ -182,14 +183,16 @@ func (c *Controller) solve(ctx context.Context, request executor.Plan) (answer e
 	}()
 	start := time.Now()
 	answer = request.Solve(ctx)
-	if answer.Took = time.Since(start); answer.Err == nil && ctx.Err() == nil {
+	answer.Took = time.Since(start)
+	if answer.Err == nil && ctx.Err() == nil {
 		c.server.Metrics.Planned(answer.Plan.Result, answer.Took)
 	}
 	return answer
 }
 
 func (t *term) planned(s solution) {
-	if t.tell(s.Planned); s.Err == nil {
+	t.tell(s.Planned)
+	if s.Err == nil {
 		t.plans[s.Plan] = &encodedPlan{s.Text, s.blob}
 	}
 }

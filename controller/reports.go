@@ -52,7 +52,8 @@ func (r *reports) run(done <-chan struct{}) {
 			r.flush()
 			return
 		}
-		if again = nil; !r.flush() {
+		again = nil
+		if !r.flush() {
 			again = time.After(time.Second)
 		}
 		time.Sleep(reportPause)

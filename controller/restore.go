@@ -18,7 +18,8 @@ const recheckedReports = 8
 func (t *term) restore() (owned []uint64, err error) {
 	saved := executor.Saved{Head: t.journal.Head()}
 	for _, r := range t.journal.Records() {
-		if t.reported[r.Name] = r.ID; !saved.Head.Needs(&r) {
+		t.reported[r.Name] = r.ID
+		if !saved.Head.Needs(&r) {
 			continue
 		}
 		config, err := storedConfig(t.journal, r)

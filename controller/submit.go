@@ -123,7 +123,8 @@ func (t *term) atRest(ctx context.Context, look func()) error {
 	for read := false; ; {
 		busy := false
 		err := t.call(ctx, func() error {
-			if busy = t.machine.Busy(); !busy && read {
+			busy = t.machine.Busy()
+			if !busy && read {
 				look()
 			}
 			return nil

@@ -42,7 +42,7 @@ type term struct {
 	machine    *executor.Machine
 	change     journal.Change // what the next Save must take along
 	stopping   bool
-	epoch      uint64 // of the machine, when clients were last told
+	version    uint64 // of the machine, when clients were last told
 	cancelPlan context.CancelFunc
 	plans      map[*synth.Plan]*encodedPlan // of the unfinished updates
 	problems   []keptProblem                // oldest first
@@ -157,7 +157,8 @@ func (t *term) submit(ctx context.Context, s submission, marks map[string]inbox.
 		if t.stopping {
 			return errNoTerm
 		}
-		if t.change.Marks = marks; s.Target != nil {
+		t.change.Marks = marks
+		if s.Target != nil {
 			t.change.Targets = map[string]journal.Blob{s.Target.Hash: s.text}
 		} else {
 			t.server.Metrics.LoadError()

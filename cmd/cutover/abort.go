@@ -34,8 +34,10 @@ Exit status: 0 stopped; 1 an error; 2 it was in its last round, and is applied;
 		if err != nil {
 			return err
 		}
-		o.skipEvents(update)
-		if update, err = o.watch(ctx, id, func(u *api.Report) bool { return u.State.Final() }); err != nil {
+		follower := o.follower(id)
+		follower.Skip(update)
+		update, err = follower.Until(ctx, func(u *api.Report) bool { return u.State.Final() })
+		if err != nil {
 			return err
 		}
 		if err := o.conclude(update); err != nil || update.State != api.Applied {

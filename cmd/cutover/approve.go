@@ -43,10 +43,11 @@ change first, the update waits again with its new plan.
 		if !waits(update) {
 			return fmt.Errorf("update %s does not wait for approval; its state is: %s", id, stateOf(update))
 		}
+		follower := o.follower(id)
 		if update.WaitingFor == api.ForApproval {
-			o.skipEvents(update)
+			follower.Skip(update)
 		}
-		return o.follow(ctx, id, func(u *api.Report) error {
+		return o.follow(ctx, follower, func(u *api.Report) error {
 			if *planID == "" && o.yes {
 				*planID = u.PlanID
 			}

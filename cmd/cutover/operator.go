@@ -7,8 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
-	"slices"
 	"strings"
 	"time"
 
@@ -21,9 +19,6 @@ import (
 
 const outcomeHelp = `Exit status: 0 applied; 1 bad input, declined, superseded or failed; 2 no safe plan;
 3 the planner or --wait ran out of time. Ctrl-C stops the command, not the update.`
-
-// reconnectFor lets a command outlive a restart of the controller.
-const reconnectFor = 30 * time.Second
 
 var errDeclined = errors.New("not approved, so nothing was changed")
 
@@ -44,8 +39,7 @@ type operator struct {
 	answers  *bufio.Reader
 	echo     bool // the answers are not typed, so no terminal ends their line
 
-	following string    // the update's id
-	lastEvent api.Event // the newest that was printed
+	following string // the update's id
 }
 
 func (o *operator) addFlags(cmd *cobra.Command) {
@@ -64,7 +58,8 @@ func (o *operator) addProposalFlags(cmd *cobra.Command) {
 func (o *operator) runE(run func(context.Context, []string) error) func(*cobra.Command, []string) error {
 	return o.remote.runE(func(cmd *cobra.Command, client *api.Client, args []string) error {
 		o.client, o.stdout, o.answers, o.echo = client, cmd.OutOrStdout(), bufio.NewReader(cmd.InOrStdin()), !terminal.Is(cmd.InOrStdin())
-		if o.text = o.stdout; *o.asJSON {
+		o.text = o.stdout
+		if *o.asJSON {
 			o.text = cmd.ErrOrStderr()
 		}
 		o.out, o.progress = newPrinter(o.text), newPrinter(cmd.ErrOrStderr())
@@ -135,20 +130,20 @@ func (o *operator) propose(ctx context.Context, send func(api.Conditions) (*api.
 		return cmp.Or(err, outcomeOf(draft))
 	}
 
-	conditions, question := api.Conditions{PlanID: draft.PlanID}, "Run this plan?"
+	question := "Run this plan?"
 	if draft.WaitingFor != api.ForApproval {
-		conditions, question = api.Conditions{Hold: true}, "Submit it and wait? Its plan is shown before it runs."
+		question = "Submit it and wait? Its plan is shown before it runs."
 	} else if draft.Rounds == 0 {
 		question = "Make it the target in force?"
 	}
 	if err := o.confirm(ctx, question); err != nil {
 		return err
 	}
-	update, err := send(conditions)
+	update, err := send(draft.Accept())
 	if err != nil {
 		return err
 	}
-	return o.follow(ctx, update.ID, func(u *api.Report) error {
+	return o.follow(ctx, o.follower(update.ID), func(u *api.Report) error {
 		err := o.confirm(ctx, "Run this plan?")
 		if !errors.Is(err, errDeclined) {
 			return err
@@ -209,35 +204,29 @@ func (o *operator) confirm(ctx context.Context, question string) error {
 	return errDeclined
 }
 
+// follower prints an update's log as it grows.
+func (o *operator) follower(id string) *api.Follower {
+	o.following = id
+	return &api.Follower{
+		Client: o.client, ID: id,
+		OnEvent: func(e api.Event) { printEvent(o.progress, e) },
+		OnLost:  func(err error) { o.progress.Printf("%s; trying again\n", terminal.Yellow(err.Error())) },
+	}
+}
+
 // follow takes an update to its end. Each plan that needs approval is shown,
 // and approved if decide returns nil.
-func (o *operator) follow(ctx context.Context, id string, decide func(*api.Report) error) error {
-	needsUs := func(u *api.Report) bool { return u.State.Final() || u.WaitingFor == api.ForApproval }
-	for {
-		update, err := o.watch(ctx, id, needsUs)
-		if err != nil {
+func (o *operator) follow(ctx context.Context, follower *api.Follower, decide func(*api.Report) error) error {
+	update, err := follower.Follow(ctx, func(u *api.Report) error {
+		if err := o.show(u); err != nil {
 			return err
 		}
-		if update.State.Final() {
-			return o.finish(ctx, update)
-		}
-		if update, err = o.client.Explain(ctx, id); err != nil {
-			return err
-		}
-		if update.WaitingFor != api.ForApproval {
-			continue
-		}
-		if err := o.show(update); err != nil {
-			return err
-		}
-		if err := decide(update); err != nil {
-			return err
-		}
-		// A conflict means that the update has moved on since it was shown.
-		if _, err := o.client.Approve(ctx, id, update.PlanID); err != nil && statusOf(err) != http.StatusConflict {
-			return err
-		}
+		return decide(u)
+	})
+	if err != nil {
+		return err
 	}
+	return o.finish(ctx, update)
 }
 
 func (o *operator) finish(ctx context.Context, update *api.Report) error {
@@ -260,60 +249,4 @@ func (o *operator) conclude(update *api.Report) error {
 	}
 	printOutcome(o.out, update)
 	return o.out.Err()
-}
-
-// watch prints an update's log as it grows, until done says to stop.
-func (o *operator) watch(ctx context.Context, id string, done func(*api.Report) bool) (*api.Report, error) {
-	o.following = id
-	var revision uint64
-	var lostAt time.Time
-	for {
-		update, next, err := o.client.Watch(ctx, id, revision)
-		if err == nil {
-			revision, lostAt = next, time.Time{}
-			o.printEvents(update)
-			if done(update) {
-				return update, nil
-			}
-			continue
-		}
-		if status := statusOf(err); ctx.Err() != nil || status != 0 && status < http.StatusInternalServerError || revision == 0 && status == 0 {
-			return nil, err
-		}
-		if lostAt.IsZero() {
-			lostAt = time.Now()
-			o.progress.Printf("%s; trying again\n", terminal.Yellow(err.Error()))
-		} else if time.Since(lostAt) > reconnectFor {
-			return nil, fmt.Errorf(`the outcome of update %s is not known ("cutover history %s" will tell): %w`, id, id, err)
-		}
-		select {
-		case <-time.After(250 * time.Millisecond):
-		case <-ctx.Done():
-		}
-	}
-}
-
-func (o *operator) printEvents(u *api.Report) {
-	// A long log loses its middle, so a count would not do as a bookmark.
-	seen := slices.IndexFunc(u.Events, func(e api.Event) bool { return e.Time.Equal(o.lastEvent.Time) && e.Text == o.lastEvent.Text })
-	for _, event := range u.Events[seen+1:] {
-		if !event.Time.Before(o.lastEvent.Time) {
-			printEvent(o.progress, event)
-		}
-	}
-	o.skipEvents(u)
-}
-
-func (o *operator) skipEvents(u *api.Report) {
-	if n := len(u.Events); n > 0 {
-		o.lastEvent = u.Events[n-1]
-	}
-}
-
-// statusOf is the HTTP status of a refusal, or 0 for any other error.
-func statusOf(err error) int {
-	if refusal, ok := errors.AsType[*api.Error](err); ok {
-		return refusal.Status
-	}
-	return 0
 }

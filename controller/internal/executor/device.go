@@ -17,16 +17,16 @@ type device struct {
 	noBundles bool
 	ports     []Port // sorted; nil while unknown
 
-	table    flow.Table
-	expected flow.Table // after the commit under way
-	known    bool       // table is what it holds, or held when it left; not during a commit
-	read     bool       // table was read in this session
-	promised bool       // it confirmed a commit and has not been read since
-	stirred  time.Time  // no change is later than this
+	table          flow.Table
+	expected       flow.Table // after the commit under way
+	known          bool       // table is what it holds, or held when it left; not during a commit
+	read           bool       // table was read in this session
+	awaitsReadBack bool       // it confirmed a commit and has not been read since
+	lastChange     time.Time  // no change is later than this
 
 	asked, answered uint64 // reads; equal while none is under way
 	version         uint64 // grows when it comes, goes or changes
-	news            string // what made version grow last
+	changeReason    string // what made version grow last
 }
 
 func (m *Machine) device(dpid uint64) *device {
@@ -38,9 +38,9 @@ func (m *Machine) device(dpid uint64) *device {
 	return d
 }
 
-func (m *Machine) bump(d *device, news string) {
-	m.epoch++
-	d.version, d.news = m.epoch, news
+func (m *Machine) bump(d *device, changeReason string) {
+	m.version++
+	d.version, d.changeReason = m.version, changeReason
 }
 
 func (m *Machine) connected(e Connected) {
@@ -56,7 +56,7 @@ func (m *Machine) connected(e Connected) {
 
 func (m *Machine) disconnected(e Disconnected) {
 	d := m.device(e.DPID)
-	d.session, d.since, d.ports, d.read, d.promised, d.answered = 0, m.now, nil, false, false, d.asked
+	d.session, d.since, d.ports, d.read, d.awaitsReadBack, d.answered = 0, m.now, nil, false, false, d.asked
 	m.bump(d, "disconnected")
 	if j := m.active; j != nil {
 		if i, ok := j.awaited[e.DPID]; ok {
@@ -93,16 +93,16 @@ func (m *Machine) nameOf(dpid uint64) (string, bool) {
 func (m *Machine) tableRead(e TableRead) {
 	d, j := m.device(e.DPID), m.active
 	d.answered++
-	first, promised, same := !d.read, d.promised, holds(e.Table, d.table)
+	first, awaitsReadBack, same := !d.read, d.awaitsReadBack, holds(e.Table, d.table)
 	inCommit := false
 	if j != nil {
 		_, inCommit = j.awaited[e.DPID]
 	}
 	if !same || !d.known {
-		d.stirred = m.now
+		d.lastChange = m.now
 	}
 	if !same && !first && j != nil {
-		if i := slices.Index(j.goal.DPIDs(), e.DPID); i >= 0 && promised && j.inRound() {
+		if i := slices.Index(j.goal.DPIDs(), e.DPID); i >= 0 && awaitsReadBack && j.phase.inRound() {
 			m.fail(j, i, firstDifference(e.Table, d.table), "the table read back is not the one it confirmed")
 		} else if i >= 0 {
 			j.spoiled++
@@ -120,7 +120,7 @@ func (m *Machine) tableRead(e TableRead) {
 		m.bump(d, "connected")
 	}
 	// A read that was under way when a commit was sent says nothing of its outcome.
-	d.read, d.known, d.promised = true, !inCommit, false
+	d.read, d.known, d.awaitsReadBack = true, !inCommit, false
 }
 
 // holds reports whether live is want, but for flows that may have expired.

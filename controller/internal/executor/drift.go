@@ -18,7 +18,7 @@ const (
 
 // driftState compares the switches with the applied target. It starts afresh with each one.
 type driftState struct {
-	epoch    uint64               // of the machine, at the last comparison
+	version  uint64               // of the machine, at the last comparison
 	compared map[uint64]uint64    // the version of each device then
 	found    map[uint64]api.Drift // by dpid
 
@@ -30,15 +30,16 @@ type driftState struct {
 // underWay reports whether the switches differ from the applied target on purpose.
 func (m *Machine) underWay() bool {
 	j := m.current
-	return j != nil && j.begun() && !j.yielding || m.active != nil && m.active.inRound()
+	return j != nil && j.begun() && !j.overdue || m.active != nil && m.active.phase.inRound()
 }
 
 func (m *Machine) watchDrift() {
 	s := &m.drift
-	if m.applied == nil || s.epoch == m.epoch || m.underWay() {
+	if m.applied == nil || s.version == m.version || m.underWay() {
 		return
 	}
-	if s.epoch = m.epoch; s.compared == nil {
+	s.version = m.version
+	if s.compared == nil {
 		s.compared, s.found = map[uint64]uint64{}, map[uint64]api.Drift{}
 	}
 	for i, sw := range m.applied.Problem.Network.Switches {
@@ -73,11 +74,11 @@ func (m *Machine) mend() bool {
 		m.finish(j, api.Superseded, "")
 		return true
 	case j != nil:
-		return m.wake(j)
+		return m.advance(j)
 	case !m.policy.Mend || m.head.Parked || len(m.drift.found) == 0 || m.now.Before(m.drift.notBefore):
 		return false
 	}
-	m.repair = &job{target: m.applied}
+	m.repair = &job{target: m.applied, phase: queued}
 	m.repair.Report = api.Report{Version: api.Version, Name: RepairName, Source: api.FromDrift, Hash: m.applied.Hash, Received: m.now}
 	return true
 }

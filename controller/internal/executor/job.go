@@ -86,53 +86,37 @@ func (s *Saved) Add(r Record, target *Target) {
 	}
 }
 
-type phase int
-
-const (
-	fresh      phase = iota // not active; it starts as soon as it may
-	held                    // not active, until the network changes
-	unapproved              // not active, until it is approved or the network changes
-	reading
-	planning
-	calming  // earlier changes settle and their packets drain
-	checking // the tables are read again before the first round
-	committing
-	settling
-	draining
-)
-
 // job is an unfinished update. A repair has no id until its first round.
 type job struct {
 	Record
 	target *Target
 	goal   *Target // where it is heading, widened; set when it begins its loop
-	phase  phase
+	phase  phase   // only Machine.enter changes it
 
 	// The view of the network that the job last acted on. It is stale once a
 	// device's version or the dead links differ.
 	problem  *synth.Problem // nil while switches are missing
 	versions []uint64       // by switch; the job's own commits keep it current
-	epoch    uint64         // of the machine, when the view was last found good
+	version  uint64         // of the machine, when the view was last found good
 
 	survey    survey
 	readAt    time.Time // when the last survey ended
-	ticket    uint64    // of the Plan under way
-	until     time.Time // the end of calming, settling or draining
+	ticket    uint64    // of the Plan under way; 0 for none
+	until     time.Time // the end of quiescing, settling or draining
 	heldSince time.Time // zero unless it began and has been unable to go on
-	spoiled   int
+	spoiled   int       // plans that edits by someone else have spoiled
 
-	rounds   []synth.Round  // of the plan; Round counts those begun
-	index    map[string]int // the plan's switches by name
-	awaited  map[uint64]int // switches whose commit is unanswered, with their index
-	roundAt  time.Time
-	failed   bool // in this round
-	yielding bool // held for so long that drift is mended meanwhile
+	rounds  []synth.Round  // of the plan; Round counts those begun
+	index   map[string]int // the plan's switches by name
+	awaited map[uint64]int // switches whose commit is unanswered, with their index
+	roundAt time.Time
+	failed  bool // in this round
+	overdue bool // held for so long that drift is mended meanwhile
 
 	listed, unsaved bool // see Machine.changed
 }
 
-func (j *job) begun() bool   { return !j.Started.IsZero() }
-func (j *job) inRound() bool { return j.phase >= committing }
+func (j *job) begun() bool { return !j.Started.IsZero() }
 
 func (j *job) snapshot() Record {
 	r := j.Record

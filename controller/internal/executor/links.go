@@ -26,7 +26,7 @@ func (m *Machine) portsRead(e PortsRead) {
 	}
 	old := d.ports
 	d.ports = ports
-	m.epoch++
+	m.version++
 	for _, p := range old {
 		if at := (Endpoint{e.DPID, p.Number}); p.Up && m.portState(at) == api.LinkDown {
 			m.unplug(at)
@@ -49,7 +49,7 @@ func (m *Machine) hear(e Heard) {
 	if old, ok := m.heard[e.At]; !ok || old.Endpoint != e.From {
 		m.unplug(e.At)
 		m.unplug(e.From)
-		m.epoch++
+		m.version++
 	}
 	until := m.now.Add(e.For)
 	m.heard[e.At], m.heard[e.From] = neighbour{e.From, until}, neighbour{e.At, until}
@@ -57,8 +57,9 @@ func (m *Machine) hear(e Heard) {
 
 func (m *Machine) forgetSilentLinks() {
 	before := len(m.heard)
-	if maps.DeleteFunc(m.heard, func(_ Endpoint, n neighbour) bool { return m.now.After(n.until) }); len(m.heard) != before {
-		m.epoch++
+	maps.DeleteFunc(m.heard, func(_ Endpoint, n neighbour) bool { return m.now.After(n.until) })
+	if len(m.heard) != before {
+		m.version++
 	}
 }
 

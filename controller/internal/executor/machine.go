@@ -9,6 +9,8 @@
 // link, an edit by hand, a restart) sends it back to the start of that loop,
 // so every step is verified from tables that were really read.
 //
+// phase.go has the phases of that loop, and testdata tells stories of it.
+//
 // The machine is crash-only. If a Save fails, the driver performs nothing after
 // it and throws the machine away; a new one carries on from the journal.
 package executor
@@ -54,7 +56,7 @@ type Machine struct {
 
 	devices map[uint64]*device
 	heard   map[Endpoint]neighbour
-	epoch   uint64 // grows with any change to devices or heard
+	version uint64 // grows with any change to devices or heard
 	polled  time.Time
 
 	returnBy time.Time // see awaitsReturn; zero once it has passed
@@ -71,6 +73,8 @@ type Machine struct {
 	changed     []*job // to publish, and to save if unsaved
 	headUnsaved bool
 	out         []Action
+
+	onEnter func(j *job, next phase) // lets tests watch the transitions
 }
 
 // New returns a machine that carries on from what a journal holds.
@@ -89,12 +93,12 @@ func New(policy Policy, now time.Time, saved Saved) *Machine {
 			d := m.device(s.DPID)
 			d.table, d.known = applied.Problem.To[i], !m.touched[s.DPID]
 			if head.Between { // packets of the last round may still be on their way
-				d.stirred = now
+				d.lastChange = now
 			}
 		}
 	}
 	for _, u := range saved.Open {
-		j := &job{Record: u.Record, target: u.Target}
+		j := &job{Record: u.Record, target: u.Target, phase: queued}
 		if j.begun() {
 			m.lastRun = j.target
 		}
@@ -204,13 +208,13 @@ func (m *Machine) Wake() time.Time {
 }
 
 // Stopped reports whether Stop has come and no round is under way.
-func (m *Machine) Stopped() bool { return m.stopping && (m.active == nil || !m.active.inRound()) }
+func (m *Machine) Stopped() bool { return m.stopping && (m.active == nil || !m.active.phase.inRound()) }
 
 // Head returns the position in the history, without Touched.
 func (m *Machine) Head() Head { return m.head }
 
-// Epoch differs after any change to the switches or their links.
-func (m *Machine) Epoch() uint64 { return m.epoch }
+// Version differs after any change to the switches or their links.
+func (m *Machine) Version() uint64 { return m.version }
 
 // Busy reports whether an update is taking the switches from one state to another.
 func (m *Machine) Busy() bool { return m.active != nil && m.active.begun() }
@@ -242,7 +246,9 @@ func (m *Machine) save(j *job) {
 // touch records whether a switch may differ from the applied target.
 func (m *Machine) touch(dpid uint64, differs bool) {
 	m.headUnsaved = m.headUnsaved || m.touched[dpid] != differs
-	if m.touched[dpid] = true; !differs {
+	if differs {
+		m.touched[dpid] = true
+	} else {
 		delete(m.touched, dpid)
 	}
 }

@@ -21,7 +21,7 @@ func (m *Machine) number(j *job) {
 }
 
 func (m *Machine) submit(e Submit) {
-	j := &job{target: e.Target}
+	j := &job{target: e.Target, phase: queued}
 	j.Report = api.Report{
 		Version: api.Version, Name: e.Name, Source: e.Source, Received: m.now, Errors: e.Errors, Warnings: e.Warnings,
 	}
@@ -87,7 +87,7 @@ func (m *Machine) abort(e Abort) error {
 	}
 	j.Aborted = true
 	m.save(j)
-	if j.inRound() {
+	if j.phase.inRound() {
 		m.note(j, Warning, "asked to stop at the end of round %d", j.Round)
 	} else {
 		m.aborted(j)
@@ -106,7 +106,7 @@ func (m *Machine) aborted(j *job) {
 
 // finish gives a job its final state and its place to the next.
 func (m *Machine) finish(j *job, state api.State, reason string) {
-	m.deactivate(j, fresh)
+	m.enter(j, finished)
 	j.State, j.Reason, j.Finished = state, reason, m.now
 	j.WaitingFor, j.Step, j.Missing = "", "", nil
 	switch j {
@@ -130,53 +130,4 @@ func (m *Machine) finish(j *job, state api.State, reason string) {
 		m.note(j, Warning, "%s: %s", state, reason)
 	}
 	m.save(j)
-}
-
-func (m *Machine) deactivate(j *job, p phase) {
-	if j.phase == planning {
-		m.out = append(m.out, CancelPlan{})
-	}
-	if j.phase = p; m.active == j {
-		m.active = nil
-	}
-}
-
-// step makes one move, and reports whether there was one to make.
-func (m *Machine) step() bool {
-	if m.Stopped() {
-		return false
-	}
-	m.watchDrift()
-	if j := m.active; j != nil {
-		return m.advance(j)
-	}
-	if j := m.current; j != nil {
-		// Drift may have broken the very traffic that a target is held to protect.
-		if j.phase == held && j.WaitingFor == api.ForLinks && !j.begun() && m.mend() || m.wake(j) {
-			return true
-		}
-		// A half-run update gets its time to go on.
-		if m.next != nil && (j.phase != held || !j.begun() || j.yielding) {
-			m.supersede(j, m.next)
-			return true
-		}
-	}
-	return m.mend()
-}
-
-// wake makes a job active if it has a reason to try again.
-func (m *Machine) wake(j *job) bool {
-	switch {
-	case j.Aborted: // and restarted before its round ended
-		m.aborted(j)
-	case j.phase == fresh || m.stale(j) != "":
-		m.begin(j)
-	case j.phase == unapproved && j.Approved == j.PlanID:
-		m.active, j.phase, j.readAt = j, calming, longAgo
-	case j.phase == held && j.begun() && !j.yielding && !m.now.Before(j.heldSince.Add(m.policy.Patience)):
-		m.outOfPatience(j)
-	default:
-		return false
-	}
-	return true
 }

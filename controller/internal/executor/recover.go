@@ -54,7 +54,7 @@ func (m *Machine) outOfPatience(j *job) {
 	case len(j.Failures) > 0 && j.WaitingFor == api.ForSwitches:
 		m.giveUp(j, fmt.Sprintf("%s; after %v: %s", describe(j.Failures[len(j.Failures)-1]), m.policy.Patience, j.Reason))
 	default:
-		j.yielding = true
+		j.overdue = true
 		m.note(j, Warning, "still held after %v; it goes on when it can", m.policy.Patience)
 	}
 }

@@ -30,7 +30,7 @@ func (m *Machine) run(j *job) {
 	if !j.Back && j != m.repair {
 		m.lastRun = j.target
 	}
-	j.index, j.heldSince, j.yielding = j.problem.Network.SwitchIndex(), longAgo, false
+	j.index, j.heldSince, j.overdue = j.problem.Network.SwitchIndex(), longAgo, false
 	m.note(j, Info, "running plan %s: %s in %s", j.PlanID, terminal.Count(j.FlowChanges, "flow change"), terminal.Count(len(j.rounds), "round"))
 	m.startRound(j)
 }
@@ -39,7 +39,8 @@ func (m *Machine) startRound(j *job) {
 	round := j.rounds[j.Round]
 	j.Round++
 	j.State, j.WaitingFor, j.Reason, j.Step = api.Running, "", "", api.Committing
-	j.phase, j.roundAt, j.failed, j.awaited, j.survey = committing, m.now, false, map[uint64]int{}, nil
+	m.enter(j, committing)
+	j.roundAt, j.failed, j.awaited, j.survey = m.now, false, map[uint64]int{}, nil
 	m.noteTags(j)
 	var names []string
 	for _, u := range round.Updates {
@@ -76,12 +77,13 @@ func (m *Machine) committed(e Committed) {
 		m.fail(j, i, e.Flow, e.Error)
 	} else {
 		current := j.versions[i] == d.version
-		d.table, d.known, d.promised = d.expected, true, true
-		if m.bump(d, "was updated"); current {
+		d.table, d.known, d.awaitsReadBack = d.expected, true, true
+		m.bump(d, "was updated")
+		if current {
 			j.versions[i] = d.version
 		}
 	}
-	d.expected, d.stirred = flow.Table{}, m.now
+	d.expected, d.lastChange = flow.Table{}, m.now
 	j.survey = append(j.survey, m.ask(d))
 }
 
@@ -89,7 +91,8 @@ func (m *Machine) committed(e Committed) {
 func (m *Machine) fail(j *job, i int, what, why string) {
 	const most = 100
 	name := j.problem.Network.Switches[i].Name
-	if j.failed = true; len(j.Failures) == most {
+	j.failed = true
+	if len(j.Failures) == most {
 		j.Failures = slices.Delete(j.Failures, 1, 2) // the first is often the cause
 	}
 	j.Failures = append(j.Failures, api.Failure{Switch: name, Round: j.Round, Flow: what, Error: why})
@@ -103,32 +106,54 @@ func describe(f api.Failure) string {
 	return f.Switch + ": " + f.Error + ": " + f.Flow
 }
 
-// advanceRound takes a round through commit, settle and drain. The switches
-// are read back while they settle, so that a round which did not take is the last.
-func (m *Machine) advanceRound(j *job) bool {
-	switch {
-	case j.phase == committing:
-		if len(j.awaited) > 0 {
-			return false
-		}
-		j.phase, j.Step, j.until = settling, api.Settling, m.now.Add(j.problem.Settle)
-	case m.now.Before(j.until):
+func (m *Machine) whileCommitting(j *job) bool {
+	if len(j.awaited) > 0 {
 		return false
-	case j.phase == settling && j.rounds[j.Round-1].Then == synth.Wait:
-		j.phase, j.Step, j.until = draining, api.Draining, j.until.Add(j.drain())
-	case j.survey.done():
-		m.endRound(j)
-	case j.Step == api.Reading:
-		return false
-	default:
-		j.Step = api.Reading
 	}
-	m.publish(j)
+	j.until = m.now.Add(j.problem.Settle)
+	m.enterStep(j, settling, api.Settling)
 	return true
 }
 
+// whileSettling overlaps with the read-back, which committed has asked for.
+func (m *Machine) whileSettling(j *job) bool {
+	switch {
+	case m.now.Before(j.until):
+		return false
+	case j.rounds[j.Round-1].Then == synth.Wait:
+		j.until = j.until.Add(j.drain())
+		m.enterStep(j, draining, api.Draining)
+	default:
+		m.enterStep(j, readingBack, api.Reading)
+	}
+	return true
+}
+
+func (m *Machine) whileDraining(j *job) bool {
+	if m.now.Before(j.until) {
+		return false
+	}
+	m.enterStep(j, readingBack, api.Reading)
+	return true
+}
+
+// whileReadingBack makes sure that a round which did not take is the last.
+func (m *Machine) whileReadingBack(j *job) bool {
+	if !j.survey.done() {
+		return false
+	}
+	m.endRound(j)
+	return true
+}
+
+// enterStep enters a phase of a round, and shows it in the report.
+func (m *Machine) enterStep(j *job, next phase, step api.Step) {
+	m.enter(j, next)
+	j.Step = step
+	m.publish(j)
+}
+
 func (m *Machine) endRound(j *job) {
-	j.phase = calming // no longer in a round
 	m.out = append(m.out, Note{Update: j.ID, Kind: RoundDone, Text: fmt.Sprintf("round %d ended", j.Round), Took: m.now.Sub(j.roundAt)})
 	why := m.stale(j)
 	switch {
@@ -142,7 +167,7 @@ func (m *Machine) endRound(j *job) {
 		m.replan(j, why)
 	case m.stopping:
 		m.note(j, Info, "the controller stops after round %d of %d, and goes on when it is started again", j.Round, j.Rounds)
-		m.deactivate(j, fresh)
+		m.enter(j, queued)
 		m.save(j)
 	default:
 		m.startRound(j)
@@ -154,7 +179,7 @@ func (m *Machine) arrive(j *job) {
 	goal := j.goal
 	for _, dpid := range goal.DPIDs() {
 		m.touch(dpid, false)
-		m.devices[dpid].stirred = longAgo // the last round ended in a wait
+		m.devices[dpid].lastChange = longAgo // the last round ended in a wait
 	}
 	m.head.Between, m.head.Parked, m.head.Quiet = false, false, 0
 	m.head.Interrupted, m.interrupted, m.lastRun = "", nil, nil

@@ -135,7 +135,8 @@ func (s *sim) noteBroken() {
 // reviewExcuses withdraws those that no longer hold. It runs only between plans.
 func (s *sim) reviewExcuses() {
 	m, e := s.machine, &s.excuses
-	if !e.blind && !slices.Contains(e.broken, true) || m.active != nil && m.active.phase > planning || !s.understood() {
+	hasPlan := m.active != nil && m.active.phase != reading && m.active.phase != planning
+	if !e.blind && !slices.Contains(e.broken, true) || hasPlan || !s.understood() {
 		return
 	}
 	for route := range s.routes {

@@ -53,7 +53,8 @@ func (m *Machine) Network() api.Network {
 	for i, s := range net.Switches {
 		configured[s.DPID], out.Switches[i].State = true, api.Absent
 		if d := m.devices[s.DPID]; d != nil {
-			if d.describe(&out.Switches[i]); d.session != 0 {
+			d.describe(&out.Switches[i])
+			if d.session != 0 {
 				out.Switches[i].State = api.Connected
 			}
 		}
