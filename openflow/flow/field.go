@@ -49,7 +49,65 @@ const (
 	NDTLL
 	Reg0 // register n is Reg0+n, for n below 16
 
-	numFields = Reg0 + 16
+)
+
+// More fields, most of them Open vSwitch's own.
+const (
+	IPTTL Field = Reg0 + 16 + iota
+	IPFrag
+	TCPFlags
+	MPLSTTL
+	PktMark
+	ConjID // set only while a conjunctive match is looked up
+	CTState
+	CTZone
+	CTMark
+	CTLabel
+	CTProto // from here to CTDstPort: the packet that opened the connection
+	CTIPv4Src
+	CTIPv4Dst
+	CTIPv6Src
+	CTIPv6Dst
+	CTSrcPort
+	CTDstPort
+	TunnelSrc
+	TunnelDst
+	TunnelIPv6Src
+	TunnelIPv6Dst
+	TunnelFlags
+	TunnelGBPID
+	TunnelGBPFlags
+	TunnelMetadata0 // Geneve option n is TunnelMetadata0+n, for n below 64
+
+	numFields = TunnelMetadata0 + 64
+)
+
+// Views give other names to the bits of several fields. Only a Subfield holds
+// one, never a Term, and Fields leaves them out. See Subfield.Parts.
+const (
+	VLANTCI Field       = numFields + iota // VLANPCP, then VLANVID
+	XReg0                                  // view n, below 8, is registers 2n and 2n+1, the first on top
+	XXReg0  = XReg0 + 8                    // view n, below 4, is registers 4n to 4n+3
+
+	numFieldsAndViews = XXReg0 + 4
+)
+
+// The bits of CTState.
+const (
+	CTNew = 1 << iota
+	CTEstablished
+	CTRelated
+	CTReply
+	CTInvalid
+	CTTracked
+	CTSrcNAT
+	CTDstNAT
+)
+
+// The bits of IPFrag.
+const (
+	FragAny   = 1 << iota // the packet is a fragment
+	FragLater             // and not the first one
 )
 
 // VLANPresent is the bit of VLANVID that says the frame has a tag.
@@ -64,6 +122,8 @@ type FieldInfo struct {
 	Maskable bool
 	Writable bool
 	Pipeline bool // lives inside a switch and is no part of the frame
+	Tunnel   bool // a Pipeline field that a tunnel's outer headers carry
+	Tracked  bool // a Pipeline field that connection tracking fills in
 
 	// Needs lists alternatives, one of which a match must imply to use the
 	// field. It is empty for a field that every packet has.
@@ -105,16 +165,21 @@ const (
 	maskable = 1 << iota
 	writable
 	inPipeline
+	inTunnel
+	inTracker
 )
 
-var fieldTable [numFields]FieldInfo
+var fieldTable [numFieldsAndViews]FieldInfo
+
+func niciraOXM(n uint32) uint32 { return 1<<16 | n<<9 }
 
 func basicOXM(n uint32) uint32 { return 0x8000<<16 | n<<9 }
 
 func row(f Field, width, bytes int, oxm uint32, as format, traits int, needs []Match, names ...string) {
 	fieldTable[f] = FieldInfo{
 		Name: names[0], aliases: names[1:], Width: width, Bytes: bytes, OXM: oxm, format: as, Needs: needs,
-		Maskable: traits&maskable != 0, Writable: traits&writable != 0, Pipeline: traits&inPipeline != 0,
+		Maskable: traits&maskable != 0, Writable: traits&writable != 0,
+		Pipeline: traits&(inPipeline|inTunnel|inTracker) != 0, Tunnel: traits&inTunnel != 0, Tracked: traits&inTracker != 0,
 	}
 }
 
@@ -133,7 +198,7 @@ func init() {
 	const both = maskable | writable
 	row(InPort, 32, 4, basicOXM(0), asPort, inPipeline, nil, "in_port", "in_port_oxm", "OXM_OF_IN_PORT", "NXM_OF_IN_PORT")
 	row(Metadata, 64, 8, basicOXM(2), asHex, both|inPipeline, nil, "metadata", "OXM_OF_METADATA")
-	row(TunnelID, 64, 8, basicOXM(38), asHex, both|inPipeline, nil, "tun_id", "tunnel_id", "OXM_OF_TUNNEL_ID", "NXM_NX_TUN_ID")
+	row(TunnelID, 64, 8, basicOXM(38), asHex, both|inTunnel, nil, "tun_id", "tunnel_id", "OXM_OF_TUNNEL_ID", "NXM_NX_TUN_ID")
 	row(EthSrc, 48, 6, basicOXM(4), asMAC, both, nil, "dl_src", "eth_src", "OXM_OF_ETH_SRC", "NXM_OF_ETH_SRC")
 	row(EthDst, 48, 6, basicOXM(3), asMAC, both, nil, "dl_dst", "eth_dst", "OXM_OF_ETH_DST", "NXM_OF_ETH_DST")
 	row(EthType, 16, 2, basicOXM(5), asHex, 0, nil, "dl_type", "eth_type", "OXM_OF_ETH_TYPE", "NXM_OF_ETH_TYPE")
@@ -179,9 +244,70 @@ func init() {
 	row(NDTarget, 128, 16, basicOXM(31), asIPv6, both, given(icmp6, ICMPv6Type, 135, 136), "nd_target", "OXM_OF_IPV6_ND_TARGET", "NXM_NX_ND_TARGET")
 	row(NDSLL, 48, 6, basicOXM(32), asMAC, both, given(icmp6, ICMPv6Type, 135), "nd_sll", "OXM_OF_IPV6_ND_SLL", "NXM_NX_ND_SLL")
 	row(NDTLL, 48, 6, basicOXM(33), asMAC, both, given(icmp6, ICMPv6Type, 136), "nd_tll", "OXM_OF_IPV6_ND_TLL", "NXM_NX_ND_TLL")
-	for n := range uint32(numFields - Reg0) {
-		digits := strconv.Itoa(int(n))
-		row(Reg0+Field(n), 32, 4, 1<<16|n<<9, asHex, both|inPipeline, nil, "reg"+digits, "NXM_NX_REG"+digits)
-	}
+
+	row(IPTTL, 8, 1, niciraOXM(29), asDecimal, writable, ip, "nw_ttl", "NXM_NX_IP_TTL")
+	row(IPFrag, 2, 1, niciraOXM(26), asHex, maskable, ip, "nw_frag", "ip_frag", "NXM_NX_IP_FRAG")
+	row(TCPFlags, 12, 2, niciraOXM(34), asHex, maskable, tcp, "tcp_flags", "OXM_OF_TCP_FLAGS", "NXM_NX_TCP_FLAGS")
+	row(MPLSTTL, 8, 1, niciraOXM(30), asDecimal, writable, mpls, "mpls_ttl", "NXM_NX_MPLS_TTL")
+	row(PktMark, 32, 4, niciraOXM(33), asHex, both|inPipeline, nil, "pkt_mark", "NXM_NX_PKT_MARK")
+	row(ConjID, 32, 4, niciraOXM(37), asDecimal, inPipeline, nil, "conj_id", "NXM_NX_CONJ_ID")
+	conntrackRows()
+	tunnelRows()
+	registerRows()
+	row(VLANTCI, 16, 2, 4<<9, asHex, both, nil, "vlan_tci", "NXM_OF_VLAN_TCI")
 	nameFields()
+}
+
+func conntrackRows() {
+	row(CTState, 8, 4, niciraOXM(105), asHex, maskable|inTracker, nil, "ct_state", "NXM_NX_CT_STATE")
+	row(CTZone, 16, 2, niciraOXM(106), asDecimal, inTracker, nil, "ct_zone", "NXM_NX_CT_ZONE")
+	row(CTMark, 32, 4, niciraOXM(107), asHex, maskable|writable|inTracker, nil, "ct_mark", "NXM_NX_CT_MARK")
+	row(CTLabel, 128, 16, niciraOXM(108), asHex, maskable|writable|inTracker, nil, "ct_label", "NXM_NX_CT_LABEL")
+
+	// The first packet is known only of a valid connection, which any of these states implies.
+	var valid []Match
+	for _, state := range []struct{ set, mask uint64 }{
+		{CTNew, CTNew}, {CTEstablished, CTEstablished}, {CTRelated, CTRelated}, {CTReply, CTReply},
+		{CTSrcNAT, CTSrcNAT}, {CTDstNAT, CTDstNAT}, {CTTracked, CTTracked | CTInvalid},
+	} {
+		valid = append(valid, NewMatch(Term{CTState, Bits{Lo: state.set}, Bits{Lo: state.mask}}))
+	}
+	ip, ip4, ip6 := given(valid, EthType, 0x0800, 0x86dd), given(valid, EthType, 0x0800), given(valid, EthType, 0x86dd)
+	row(CTProto, 8, 1, niciraOXM(119), asDecimal, inTracker, ip, "ct_nw_proto", "NXM_NX_CT_NW_PROTO")
+	row(CTIPv4Src, 32, 4, niciraOXM(120), asIPv4, maskable|inTracker, ip4, "ct_nw_src", "NXM_NX_CT_NW_SRC")
+	row(CTIPv4Dst, 32, 4, niciraOXM(121), asIPv4, maskable|inTracker, ip4, "ct_nw_dst", "NXM_NX_CT_NW_DST")
+	row(CTIPv6Src, 128, 16, niciraOXM(122), asIPv6, maskable|inTracker, ip6, "ct_ipv6_src", "NXM_NX_CT_IPV6_SRC")
+	row(CTIPv6Dst, 128, 16, niciraOXM(123), asIPv6, maskable|inTracker, ip6, "ct_ipv6_dst", "NXM_NX_CT_IPV6_DST")
+	row(CTSrcPort, 16, 2, niciraOXM(124), asDecimal, maskable|inTracker, ip, "ct_tp_src", "NXM_NX_CT_TP_SRC")
+	row(CTDstPort, 16, 2, niciraOXM(125), asDecimal, maskable|inTracker, ip, "ct_tp_dst", "NXM_NX_CT_TP_DST")
+}
+
+func tunnelRows() {
+	const traits = maskable | writable | inTunnel
+	row(TunnelSrc, 32, 4, niciraOXM(31), asIPv4, traits, nil, "tun_src", "NXM_NX_TUN_IPV4_SRC")
+	row(TunnelDst, 32, 4, niciraOXM(32), asIPv4, traits, nil, "tun_dst", "NXM_NX_TUN_IPV4_DST")
+	row(TunnelIPv6Src, 128, 16, niciraOXM(109), asIPv6, traits, nil, "tun_ipv6_src", "NXM_NX_TUN_IPV6_SRC")
+	row(TunnelIPv6Dst, 128, 16, niciraOXM(110), asIPv6, traits, nil, "tun_ipv6_dst", "NXM_NX_TUN_IPV6_DST")
+	row(TunnelFlags, 1, 2, niciraOXM(104), asHex, traits, nil, "tun_flags", "NXM_NX_TUN_FLAGS")
+	row(TunnelGBPID, 16, 2, niciraOXM(38), asDecimal, traits, nil, "tun_gbp_id", "NXM_NX_TUN_GBP_ID")
+	row(TunnelGBPFlags, 8, 1, niciraOXM(39), asHex, traits, nil, "tun_gbp_flags", "NXM_NX_TUN_GBP_FLAGS")
+	for n := range uint32(numFields - TunnelMetadata0) {
+		digits := strconv.Itoa(int(n))
+		row(TunnelMetadata0+Field(n), 64, 8, niciraOXM(40+n), asHex, traits, nil, "tun_metadata"+digits, "NXM_NX_TUN_METADATA"+digits)
+	}
+}
+
+func registerRows() {
+	const traits = maskable | writable | inPipeline
+	const packetRegisters = 0x8001 << 16
+	for n := range uint32(16) {
+		digits := strconv.Itoa(int(n))
+		row(Reg0+Field(n), 32, 4, niciraOXM(n), asHex, traits, nil, "reg"+digits, "NXM_NX_REG"+digits)
+		if n < 8 {
+			row(XReg0+Field(n), 64, 8, packetRegisters|n<<9, asHex, traits, nil, "xreg"+digits, "OXM_OF_PKT_REG"+digits)
+		}
+		if n < 4 {
+			row(XXReg0+Field(n), 128, 16, niciraOXM(111+n), asHex, traits, nil, "xxreg"+digits, "NXM_NX_XXREG"+digits)
+		}
+	}
 }

@@ -25,9 +25,6 @@ const (
 	PortAny        uint32 = 0xffffffff
 )
 
-// GroupAny stands for no group in Bucket.WatchGroup.
-const GroupAny uint32 = 0xffffffff
-
 // Flow is one entry of a switch's flow tables.
 type Flow struct {
 	Match       Match
@@ -78,6 +75,7 @@ func (f *Flow) IsForeign() bool {
 
 // Instructions say what a flow does. They run in the order of the fields.
 type Instructions struct {
+	Meter        uint32 // 0 for none
 	Apply        []Action
 	Clear        bool
 	Write        []Action
@@ -97,7 +95,7 @@ func (in *Instructions) Equal(o *Instructions) bool {
 	}
 	var none Instructions
 	a, b := cmp.Or(in, &none), cmp.Or(o, &none)
-	return a.Clear == b.Clear && a.Goto == b.Goto && a.Foreign == b.Foreign &&
+	return a.Meter == b.Meter && a.Clear == b.Clear && a.Goto == b.Goto && a.Foreign == b.Foreign &&
 		a.Metadata == b.Metadata && a.MetadataMask == b.MetadataMask &&
 		slices.Equal(a.Apply, b.Apply) && slices.Equal(a.Write, b.Write)
 }
@@ -113,97 +111,14 @@ func (in *Instructions) Actions() []Action {
 	return slices.Concat(in.Apply, in.Write)
 }
 
-// ActionKind tells actions apart. Its numeric value is not stable between releases.
-type ActionKind uint8
-
-// The actions that Cutover models, with the fields of Action that each uses.
-const (
-	Output     ActionKind = iota + 1 // Port; Arg is max_len for PortController, else 0
-	ToGroup                          // Arg
-	SetField                         // Set; also load and the mod_* forms
-	PushVLAN                         // Arg is the Ethernet type
-	PopVLAN                          // needs a match that implies a tag
-	ClearVLAN                        // set_field:0->vlan_tci, which needs none
-	PushMPLS                         // Arg is the Ethernet type
-	PopMPLS                          // Arg is the Ethernet type
-	DecTTL                           //
-	SetTTL                           // Arg
-	DecMPLSTTL                       //
-	SetMPLSTTL                       // Arg
-	SetQueue                         // Arg
-	PopQueue                         //
-	Resubmit                         // Port, or PortInPort to keep it; Arg is the table, or SameTable
-)
-
-// SameTable as the Arg of a Resubmit names the table that the flow is in.
-const SameTable = 255
-
-// Action is one step of a flow or a bucket.
-type Action struct {
-	Kind ActionKind
-	Port uint32
-	Arg  uint32
-	Set  Term
-}
-
-// GroupType says which buckets of a group run. The values are OpenFlow's.
-type GroupType uint8
-
-// The group types.
-const (
-	GroupAll GroupType = iota
-	GroupSelect
-	GroupIndirect
-	GroupFastFailover
-)
-
-// Group is one entry of a switch's group table.
-type Group struct {
-	ID      uint32
-	Type    GroupType
-	Buckets []Bucket
-
-	// Foreign holds the buckets as the switch sent them, if any part is not
-	// modelled. Buckets is then empty.
-	Foreign string
-}
-
-// Bucket is one action set of a group.
-type Bucket struct {
-	Weight     uint16 // in select groups; 0 elsewhere
-	WatchPort  uint32 // PortAny for none
-	WatchGroup uint32 // GroupAny for none
-	Actions    []Action
-}
-
-// Equal reports whether two groups are the same in every respect.
-func (g *Group) Equal(o *Group) bool {
-	return g.ID == o.ID && g.Type == o.Type && g.Foreign == o.Foreign &&
-		slices.EqualFunc(g.Buckets, o.Buckets, func(a, b Bucket) bool {
-			return a.Weight == b.Weight && a.WatchPort == b.WatchPort && a.WatchGroup == b.WatchGroup &&
-				slices.Equal(a.Actions, b.Actions)
-		})
-}
-
 // Groups lists the groups that the flow sends packets to.
 func (f *Flow) Groups() []uint32 { return appendGroups(nil, f.Do.Actions()) }
 
-// Groups lists the groups that the group sends packets to or watches.
-func (g *Group) Groups() []uint32 {
+// Meters lists the meters that the flow sends packets through.
+func (f *Flow) Meters() []uint32 {
 	var ids []uint32
-	for _, b := range g.Buckets {
-		if ids = appendGroups(ids, b.Actions); b.WatchGroup != GroupAny {
-			ids = append(ids, b.WatchGroup)
-		}
+	if f.Do != nil && f.Do.Meter != 0 {
+		ids = append(ids, f.Do.Meter)
 	}
-	return ids
-}
-
-func appendGroups(ids []uint32, actions []Action) []uint32 {
-	for i := range actions {
-		if actions[i].Kind == ToGroup {
-			ids = append(ids, actions[i].Arg)
-		}
-	}
-	return ids
+	return appendMeters(ids, f.Do.Actions())
 }

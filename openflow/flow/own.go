@@ -76,6 +76,7 @@ func (o *Ownership) part(t Table, ours bool) Table {
 	return Table{
 		Flows:  filter(t.Flows, func(f *Flow) bool { return o.OwnsFlow(f) == ours }),
 		Groups: filter(t.Groups, func(g *Group) bool { return o.OwnsGroup(g.ID) == ours }),
+		Meters: filter(t.Meters, func(m *Meter) bool { return o.OwnsMeter(m.ID) == ours }),
 	}
 }
 
@@ -122,33 +123,41 @@ func (o *Ownership) Merge(target, current Table) (Table, error) {
 	return merged, nil
 }
 
-// checkUses refuses a table in which one owner's part needs a group that the other's lacks.
+// checkUses refuses a table in which one owner's part needs a group or meter that the other's lacks.
 func (o *Ownership) checkUses(t Table) error {
-	check := func(user fmt.Stringer, f *Flow, isOurs bool, groups []uint32) error {
+	check := func(user fmt.Stringer, f *Flow, isOurs bool, groups, meters []uint32) error {
 		for _, id := range groups {
-			switch {
-			case t.Group(id) != nil:
-			case isOurs:
-				return notOurs(f, "%q uses group %d, which the switch does not hold; use another, or put it inside [own] and define it", user.String(), id)
-			case o.OwnsGroup(id):
-				return notOurs(nil, "the target lacks group %d, and %q, which is outside [own], uses it; keep the group", id, user.String())
+			if t.Group(id) == nil && (isOurs || o.OwnsGroup(id)) {
+				return lacking("group", id, user, f, isOurs)
+			}
+		}
+		for _, id := range meters {
+			if t.Meter(id) == nil && (isOurs || o.OwnsMeter(id)) {
+				return lacking("meter", id, user, f, isOurs)
 			}
 		}
 		return nil
 	}
 	for i := range t.Flows {
 		f := &t.Flows[i]
-		if err := check(f, f, o.OwnsFlow(f), f.Groups()); err != nil {
+		if err := check(f, f, o.OwnsFlow(f), f.Groups(), f.Meters()); err != nil {
 			return err
 		}
 	}
 	for i := range t.Groups {
 		g := &t.Groups[i]
-		if err := check(g, nil, o.OwnsGroup(g.ID), g.Groups()); err != nil {
+		if err := check(g, nil, o.OwnsGroup(g.ID), g.Groups(), g.Meters()); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func lacking(kind string, id uint32, user fmt.Stringer, f *Flow, userIsOurs bool) error {
+	if userIsOurs {
+		return notOurs(f, "%q uses %s %d, which the switch does not hold; use another, or put it inside [own] and define it", user.String(), kind, id)
+	}
+	return notOurs(nil, "the target lacks %s %d, and %q, which is outside [own], uses it; keep the %[1]s", kind, id, user.String())
 }
 
 // Allows returns an *OwnershipError if a change to a switch that holds current
@@ -170,6 +179,11 @@ func (o *Ownership) Allows(current Table, c Change) error {
 	for _, g := range slices.Concat(c.AddGroups, c.DeleteGroups) {
 		if !o.OwnsGroup(g.ID) {
 			return notOurs(nil, "it changes group %d, which is outside [own]", g.ID)
+		}
+	}
+	for _, m := range slices.Concat(c.AddMeters, c.DeleteMeters) {
+		if !o.OwnsMeter(m.ID) {
+			return notOurs(nil, "it changes meter %d, which is outside [own]", m.ID)
 		}
 	}
 	return nil

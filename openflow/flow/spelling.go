@@ -30,7 +30,7 @@ func nameFields() {
 			spellings[name] = &s
 		}
 	}
-	for _, f := range Fields() {
+	for _, f := range Fields()[:IPTTL] {
 		info := f.Info()
 		add(spelling{f, info.Width, info.format, info.Maskable, nil}, append([]string{info.Name}, info.aliases...)...)
 	}

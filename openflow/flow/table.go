@@ -5,21 +5,29 @@ import (
 	"slices"
 )
 
-// Table is all that one switch holds: the flows of every table id, and the groups.
-// Flows are sorted by key and groups by id, with no repeats; NewTable makes them so.
+// Table is all that one switch holds: the flows of every table id, the groups and the meters.
+// Flows are sorted by key and the others by id, with no repeats; NewTable and WithMeters make them so.
 // Tables share their slices, so they never change.
 type Table struct {
 	Flows  []Flow
 	Groups []Group
+	Meters []Meter
 }
 
 // NewTable sorts flows and groups in place. Of several with one key or id, the last stays.
 func NewTable(flows []Flow, groups []Group) Table {
-	return Table{sortUnique(flows, compareFlows), sortUnique(groups, compareGroups)}
+	return Table{Flows: sortUnique(flows, compareFlows), Groups: sortUnique(groups, compareGroups)}
+}
+
+// WithMeters returns t with these meters, which it sorts in place. Of several with one id, the last stays.
+func (t Table) WithMeters(meters []Meter) Table {
+	t.Meters = sortUnique(meters, compareMeters)
+	return t
 }
 
 func compareFlows(a, b *Flow) int   { return a.Key().Compare(b.Key()) }
 func compareGroups(a, b *Group) int { return cmp.Compare(a.ID, b.ID) }
+func compareMeters(a, b *Meter) int { return cmp.Compare(a.ID, b.ID) }
 
 func isSortedUnique[T any](items []T, compare func(a, b *T) int) bool {
 	for i := 1; i < len(items); i++ {
@@ -65,24 +73,35 @@ func (t Table) Group(id uint32) *Group {
 	return nil
 }
 
-// Equal reports whether both hold the same flows and groups.
+// Meter returns the meter with an id, or nil.
+func (t Table) Meter(id uint32) *Meter {
+	if i, ok := slices.BinarySearchFunc(t.Meters, id, func(m Meter, id uint32) int { return cmp.Compare(m.ID, id) }); ok {
+		return &t.Meters[i]
+	}
+	return nil
+}
+
+// Equal reports whether both hold the same flows, groups and meters.
 func (t Table) Equal(o Table) bool {
 	return slices.EqualFunc(t.Flows, o.Flows, func(a, b Flow) bool { return a.Equal(&b) }) &&
-		slices.EqualFunc(t.Groups, o.Groups, func(a, b Group) bool { return a.Equal(&b) })
+		slices.EqualFunc(t.Groups, o.Groups, func(a, b Group) bool { return a.Equal(&b) }) &&
+		slices.EqualFunc(t.Meters, o.Meters, func(a, b Meter) bool { return a.Equal(&b) })
 }
 
 // Change turns one table into another. A switch takes it in this order:
-// AddGroups, Delete, Add, DeleteGroups.
+// AddMeters, AddGroups, Delete, Add, DeleteGroups, DeleteMeters.
 type Change struct {
 	Delete       []Flow  `json:"delete"`
 	Add          []Flow  `json:"add"`                  // each replaces the flow with its key
 	AddGroups    []Group `json:"add_groups,omitempty"` // each replaces the group with its id
 	DeleteGroups []Group `json:"delete_groups,omitempty"`
+	AddMeters    []Meter `json:"add_meters,omitempty"` // each replaces the meter with its id
+	DeleteMeters []Meter `json:"delete_meters,omitempty"`
 }
 
-// Len counts the flows and groups that change.
+// Len counts the flows, groups and meters that change.
 func (c *Change) Len() int {
-	return len(c.Delete) + len(c.Add) + len(c.AddGroups) + len(c.DeleteGroups)
+	return len(c.Delete) + len(c.Add) + len(c.AddGroups) + len(c.DeleteGroups) + len(c.AddMeters) + len(c.DeleteMeters)
 }
 
 // Diff returns the smallest change that turns from into to.
@@ -90,6 +109,7 @@ func Diff(from, to Table) Change {
 	var c Change
 	c.Delete, c.Add = diff(from.Flows, to.Flows, compareFlows, (*Flow).Equal)
 	c.DeleteGroups, c.AddGroups = diff(from.Groups, to.Groups, compareGroups, (*Group).Equal)
+	c.DeleteMeters, c.AddMeters = diff(from.Meters, to.Meters, compareMeters, (*Meter).Equal)
 	return c
 }
 
@@ -111,10 +131,15 @@ func diff[T any](from, to []T, compare func(a, b *T) int, equal func(a, b *T) bo
 }
 
 // Apply returns the table after a change. Unlike a switch, it leaves in place
-// the flows that use a deleted group; no verified plan has any.
+// the flows that use a deleted group or meter; no verified plan has any.
 func (t Table) Apply(c Change) Table {
 	groups := patch(t.Groups, nil, c.AddGroups, compareGroups)
-	return Table{patch(t.Flows, c.Delete, c.Add, compareFlows), patch(groups, c.DeleteGroups, nil, compareGroups)}
+	meters := patch(t.Meters, nil, c.AddMeters, compareMeters)
+	return Table{
+		Flows:  patch(t.Flows, c.Delete, c.Add, compareFlows),
+		Groups: patch(groups, c.DeleteGroups, nil, compareGroups),
+		Meters: patch(meters, c.DeleteMeters, nil, compareMeters),
+	}
 }
 
 func patch[T any](items, gone, added []T, compare func(a, b *T) int) []T {

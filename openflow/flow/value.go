@@ -76,6 +76,13 @@ func (b Bits) shiftLeft(n int) Bits {
 	return Bits{b.Hi<<n | b.Lo>>(64-n), b.Lo << n}
 }
 
+func (b Bits) shiftRight(n int) Bits {
+	if n >= 64 {
+		return Bits{Lo: b.Hi >> (n - 64)}
+	}
+	return Bits{b.Hi >> n, b.Lo>>n | b.Hi<<(64-n)}
+}
+
 // parseParts reads an address of n bytes, each written in a base and set apart by sep.
 func parseParts(s string, n int, sep byte, base uint64) (b Bits, ok bool) {
 	for part := range n {

@@ -17,7 +17,7 @@ const (
 // fieldByOXM finds a field by the class and field of an OXM header.
 var fieldByOXM = func() map[uint32]flow.Field {
 	fields := make(map[uint32]flow.Field)
-	for _, f := range flow.Fields() {
+	for _, f := range flow.Fields()[:flow.IPTTL] {
 		if oxm := f.Info().OXM; oxm != 0 {
 			fields[oxm] = f
 		}

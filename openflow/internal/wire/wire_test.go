@@ -39,7 +39,7 @@ func sampleMods() (mods []Mod) {
 	for _, line := range sampleFlows {
 		mods = append(mods, Mod{Op: AddFlow, Flow: new(must(flow.Parse(line, nil)))})
 	}
-	for _, f := range flow.Fields() {
+	for _, f := range flow.Fields()[:flow.IPTTL] {
 		if info := f.Info(); info.OXM != 0 {
 			var needs flow.Match
 			if len(info.Needs) > 0 {

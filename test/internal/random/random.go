@@ -50,7 +50,7 @@ var pools = map[flow.Field][]uint64{
 }
 
 // fields leaves out what Open vSwitch cannot match, and most of the registers.
-var fields = slices.DeleteFunc(flow.Fields(), func(f flow.Field) bool {
+var fields = slices.DeleteFunc(flow.Fields()[:flow.IPTTL], func(f flow.Field) bool {
 	return f == flow.VLANService || f == flow.PBBISID || f == flow.IPv6ExtHdr || f > flow.Reg0 && f < flow.Reg0+15
 })
 
