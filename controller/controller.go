@@ -76,6 +76,10 @@ func (c *Controller) open() error {
 	if err != nil {
 		return err
 	}
+	dialled, err := parseRemotes("--connect", o.Connect, openFlowPort, secure)
+	if err != nil {
+		return err
+	}
 	if err := os.MkdirAll(o.Inbox, 0o755); err != nil {
 		return fmt.Errorf("the inbox: %w", err)
 	}
@@ -85,7 +89,7 @@ func (c *Controller) open() error {
 	if err := c.openJournal(); err != nil {
 		return err
 	}
-	switches := fleet.Options{Address: o.Listen, TLS: secure, Timeout: o.SwitchTimeout, Elected: c.etcd != nil, Alert: c.alertOnce}
+	switches := fleet.Options{Address: o.Listen, Connect: dialled, TLS: secure, Timeout: o.SwitchTimeout, Elected: c.etcd != nil, Alert: c.alertOnce}
 	if o.LLDP {
 		switches.LLDP = o.Poll
 	}

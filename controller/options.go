@@ -2,13 +2,18 @@ package controller
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"os"
 	"time"
 
 	"github.com/sirupsen/logrus"
+
+	"github.com/cutover-sdn/cutover/controller/internal/remote"
 )
+
+const openFlowPort = 6653
 
 // Options set up a controller. Only Inbox and State must be given.
 type Options struct {
@@ -16,6 +21,9 @@ type Options struct {
 	State string // the folder for the journal and the reports; made if missing
 
 	Listen string // where switches connect; 127.0.0.1:6653 by default
+	// Connect lists switches that the controller dials: unix:PATH, which may be a glob,
+	// tcp:HOST:PORT or ssl:HOST:PORT.
+	Connect []string
 	// With these three PEM files, switches must use TLS and show a certificate that TLSCA signed.
 	TLSCert, TLSKey, TLSCA string
 
@@ -70,4 +78,16 @@ func (o *Options) complete() error {
 		o.Log = logrus.StandardLogger()
 	}
 	return nil
+}
+
+func parseRemotes(flag string, targets []string, port int, trust *tls.Config) ([]remote.Remote, error) {
+	var remotes []remote.Remote
+	for _, target := range targets {
+		r, err := remote.Parse(target, port, trust)
+		if err != nil {
+			return nil, fmt.Errorf("%s %w", flag, err)
+		}
+		remotes = append(remotes, r)
+	}
+	return remotes, nil
 }

@@ -25,13 +25,14 @@ func newRunCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run --inbox DIR --state DIR",
 		Short: "Run the controller",
-		Long: `Run holds the live tables of the switches that connect to it, and moves them to each
-target that is dropped into the inbox or sent to its API. It changes no table before
-its first target. Each target gets a report, reports/NAME.json in the state folder.
+		Long: `Run holds the live tables of the switches that connect to it or that it dials, and moves
+them to each target that is dropped into the inbox or sent to its API. It changes no table
+before its first target. Each target gets a report, reports/NAME.json in the state folder.
 
 SIGHUP looks at the inbox again. SIGTERM stops at the end of the running round, and
 the update goes on at the next start.`,
 		Example: `  cutover run --inbox inbox --state state
+  cutover run --inbox inbox --state state --connect 'unix:/run/openvswitch/*.mgmt'
   cutover run --inbox inbox --state state --approve --lldp
   cutover run --inbox inbox --state state --listen :6653 --tls-cert ctl-cert.pem --tls-key ctl-privkey.pem --tls-ca cacert.pem
   cutover run --inbox inbox --state state --etcd http://127.0.0.1:2379`,
@@ -63,6 +64,7 @@ the update goes on at the next start.`,
 	choiceFlag(cmd, &drift, "drift", "what to do when a switch differs from the applied target", "mend", "report")
 	flags.BoolVar(&options.LLDP, "lldp", false, "check the cabling by LLDP, which adds one flow to each switch")
 
+	flags.StringSliceVar(&options.Connect, "connect", nil, "dial the switch at this `target`: unix:PATH (or a glob), tcp:HOST:PORT or ssl:HOST:PORT; repeatable")
 	flags.StringVar(&options.Listen, "listen", "127.0.0.1:6653", "the `address` that switches connect to")
 	flags.StringVar(&options.TLSCert, "tls-cert", "", "serve switches over TLS, with the certificate in this `file`")
 	flags.StringVar(&options.TLSKey, "tls-key", "", "the `file` with that certificate's key")

@@ -212,7 +212,7 @@ func (c *Conn) dispatch(m wire.Message) error {
 			return nil
 		}
 		return c.deliver(m)
-	case wire.TypeError, wire.TypeMultipartReply, wire.TypeBarrierReply, wire.TypeRoleReply:
+	case wire.TypeError, wire.TypeMultipartReply, wire.TypeBarrierReply, wire.TypeRoleReply, wire.TypeGetConfigReply:
 		return c.deliver(m)
 	}
 	return nil

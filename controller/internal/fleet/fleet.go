@@ -23,6 +23,7 @@ import (
 	"time"
 
 	"github.com/cutover-sdn/cutover/controller/internal/executor"
+	"github.com/cutover-sdn/cutover/controller/internal/remote"
 	"github.com/cutover-sdn/cutover/openflow/channel"
 )
 
@@ -37,10 +38,11 @@ const (
 // Options set up a fleet.
 type Options struct {
 	Address string
-	TLS     *tls.Config   // nil for plain TCP
-	Timeout time.Duration // see channel.Options
-	LLDP    time.Duration // between probes; 0 for none
-	Elected bool          // other controllers share the switches, so every one needs a role
+	Connect []remote.Remote // switches to dial
+	TLS     *tls.Config     // nil for plain TCP
+	Timeout time.Duration   // see channel.Options
+	LLDP    time.Duration   // between probes; 0 for none
+	Elected bool            // other controllers share the switches, so every one needs a role
 	// Alert tells of trouble with a connection. Repeats of one kind share a topic.
 	Alert func(topic, text string)
 }
@@ -100,11 +102,12 @@ func (f *Fleet) Addr() net.Addr { return f.listener.Addr() }
 // Close frees the address of a fleet that will not be served.
 func (f *Fleet) Close() error { return f.listener.Close() }
 
-// Serve takes connections until ctx ends, and then closes them.
+// Serve makes and takes connections until ctx ends, and then closes them.
 func (f *Fleet) Serve(ctx context.Context) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	defer context.AfterFunc(ctx, func() { _ = f.Close() })()
+	running.Go(func() { f.dialAll(ctx) })
 	for {
 		conn, err := f.listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
@@ -151,7 +154,7 @@ func (f *Fleet) greet(ctx context.Context, raw net.Conn, place *list.Element) {
 	if f.options.TLS != nil {
 		raw = tls.Server(raw, f.options.TLS)
 	}
-	conn, err := channel.Accept(ctx, raw, channel.Options{Timeout: f.options.Timeout, WantPacket: f.wantPacket})
+	conn, err := channel.Accept(ctx, raw, f.channelOptions())
 	f.mu.Lock()
 	f.pending.Remove(place)
 	f.mu.Unlock()
@@ -161,6 +164,15 @@ func (f *Fleet) greet(ctx context.Context, raw net.Conn, place *list.Element) {
 		}
 		return
 	}
+	f.adopt(ctx, conn)
+}
+
+func (f *Fleet) channelOptions() channel.Options {
+	return channel.Options{Timeout: f.options.Timeout, WantPacket: f.wantPacket}
+}
+
+// adopt serves a connection that has shaken hands, until it ends.
+func (f *Fleet) adopt(ctx context.Context, conn *channel.Conn) {
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	p := &peer{conn, time.Now(), make(chan struct{})}
@@ -192,7 +204,7 @@ func (f *Fleet) admit(ctx context.Context, p *peer) bool {
 		cancel()
 		if _, refused := errors.AsType[*channel.Rejection](err); err == nil || refused {
 			f.options.Alert(fmt.Sprint("twin ", p.DPID()), fmt.Sprintf(
-				"refused a second connection with dpid %016x from %s: the one from %s is alive (give each switch a dpid of its own)",
+				"refused a second connection with dpid %016x from %s: the one from %s is alive (give each switch a dpid of its own, and one way to the controller)",
 				p.DPID(), p.RemoteAddr(), old.RemoteAddr()))
 			return false
 		}

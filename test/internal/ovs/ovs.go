@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -35,6 +36,12 @@ type Server struct {
 func Start(t testing.TB) *Server {
 	t.Helper()
 	return start(t, nil, "--enable-dummy=system", "--disable-system", "--disable-system-route")
+}
+
+// StartChassis is Start with every kind of port and datapath replaced by a dummy, as OVN needs.
+func StartChassis(t testing.TB) *Server {
+	t.Helper()
+	return start(t, nil, "--enable-dummy=override", "--disable-system", "--disable-system-route")
 }
 
 // StartIn runs Open vSwitch with real ports. The launcher is a command, such
@@ -62,9 +69,12 @@ func start(t testing.TB, launcher []string, flags ...string) *Server {
 
 func (s *Server) path(name string) string { return filepath.Join(s.dir, name) }
 
+// Socket names one of the server's sockets as a target, such as "db.sock" or "br0.mgmt".
+func (s *Server) Socket(name string) string { return "unix:" + s.path(name) }
+
 func (s *Server) startSwitch() {
 	s.t.Helper()
-	program := []string{testenv.Path(s.t, "ovs-vswitchd"), "--unixctl=" + s.path("vswitchd.ctl"), "-vsyslog:off", "-vconsole:warn"}
+	program := []string{testenv.Path(s.t, "ovs-vswitchd"), "--unixctl=" + s.path("vswitchd.ctl"), "-vsyslog:off", "-vconsole:warn", "--log-file"}
 	args := slices.Concat(s.launcher, program, s.flags)
 	s.vswitchd = proc.Start(s.t, s.Command(args[0], args[1:]...))
 	s.vswitchd.Await(s.t, "ovs-vswitchd to start", func() bool {
@@ -184,6 +194,19 @@ func (s *Server) SetController(bridge string, targets ...string) {
 		ids += " " + id
 	}
 	s.Vsctl(append(args, "--", "set", "Bridge", bridge, "controller=["+ids+"]")...)
+}
+
+// ListeningPort waits until a "ptcp:0" or "pssl:0" controller listens, and returns the port that it got.
+func (s *Server) ListeningPort() (port string) {
+	s.t.Helper()
+	s.vswitchd.Await(s.t, "a listening port", func() bool {
+		log, _ := os.ReadFile(s.path("ovs-vswitchd.log")) // it may not be there yet
+		_, rest, _ := strings.Cut(string(log), "listening on port ")
+		var whole bool
+		port, _, whole = strings.Cut(rest, "\n")
+		return whole
+	})
+	return port
 }
 
 // Dial opens a bridge's management socket, which speaks OpenFlow as a connection to a controller does.
