@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/graph"
 	"github.com/cutover-sdn/cutover/openflow/flow"
@@ -35,6 +34,7 @@ type Model struct {
 	preserve Preserve
 	logics   []*logic // by worker
 	classes  []*class
+	routes   []Route
 }
 
 // NewModel sorts packets into classes and checks the tables before and after an update.
@@ -72,9 +72,6 @@ func NewModel(ctx context.Context, u update.Update, properties []Property, prese
 	lists := found.findings()
 	m.Violations, m.Exempt, m.NotCovered, m.Held = lists[violated], lists[exempt], lists[notCovered], lists[held]
 	m.Assumptions = assumptions(m.builder)
-	for _, lits := range u.Forbid {
-		m.classes = append(m.classes, forbidden(lits))
-	}
 	return m, nil
 }
 
@@ -104,15 +101,6 @@ func oneEach(net *topology.Network, tables []flow.Table) error {
 		return fmt.Errorf("there are %d tables for %d switches; give one for each switch", len(tables), len(net.Switches))
 	}
 	return nil
-}
-
-// forbidden dresses a state that a switch must not be in as a packet that would
-// overflow there, so that it needs no treatment of its own.
-func forbidden(lits []guard.Lit) *class {
-	return &class{senders: []sender{{host: -1}}, Graph: &graph.Graph{
-		Graph: guard.Graph{First: []int32{0, 2, 2, 2}, Edges: []guard.Edge{{To: 1, Hi: int32(len(lits))}, {To: 2}}, Lits: lits},
-		Nodes: []graph.Node{{Site: graph.Dropped}, {Site: graph.Overflow}, {Site: graph.Dropped}},
-	}}
 }
 
 func assumptions(b *graph.Builder) (list []string) {

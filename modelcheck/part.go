@@ -87,13 +87,9 @@ func (p *Part) Traffic(source int) (traffic []update.Traffic) {
 	return traffic
 }
 
-// Describe says which promise a counterexample breaks. It returns nil for a
-// state that Update.Forbid names.
+// Describe says which promise a counterexample breaks.
 func (p *Part) Describe(c *guard.Counterexample) *Finding {
 	m, s := p.model, p.senders[c.Source]
-	if s.host < 0 {
-		return nil
-	}
 	f := &Finding{Property: "preserve " + string(m.preserve), Path: m.path(s.Graph, s.host, s.node, c.Turns, true), Count: 1}
 	nodes, _ := walk(s.Graph, s.node, c.Turns)
 	l := newLogic(m.promises)
@@ -114,6 +110,10 @@ func (p *Part) Describe(c *guard.Counterexample) *Finding {
 	}
 	return f
 }
+
+// Constraints returns the part's promises that no single trace shows. The Cause
+// of their violations is a func() *Finding.
+func (p *Part) Constraints() []guard.Constraint { return nil }
 
 // Sources counts the pairs of host and traffic class.
 func (p *Part) Sources() int { return len(p.senders) }

@@ -3,7 +3,6 @@ package synth
 import (
 	"context"
 	"errors"
-	"maps"
 	"slices"
 	"time"
 
@@ -22,6 +21,9 @@ type attempt struct {
 	stats   *Stats
 	model   *modelcheck.Model
 
+	// A constraint ties its variables into one part, so most are left out until a schedule breaks them.
+	binding, waiting []guard.Constraint
+
 	parts    []*modelcheck.Part
 	ordered  []order.Part
 	outcomes []order.Outcome
@@ -35,8 +37,9 @@ func (p *planner) newAttempt(ctx context.Context, from []flow.Table, method Meth
 			a.add(sw, c, method == Rule)
 		}
 	}
+	a.binding, a.waiting = a.danglingGroups(), a.capacities()
 	var err error
-	if a.model, err = a.newModel(ctx, a.danglingGroups()); err == nil {
+	if a.model, err = a.newModel(ctx); err == nil {
 		p.stats.Units, p.stats.Classes, p.stats.States = len(a.stepOf), a.model.Classes, a.model.States
 	}
 	return a, err
@@ -50,59 +53,34 @@ func timer(total *time.Duration) (stop func()) {
 // solve orders every part and packs it into rounds. It reports false if some
 // part has no order; unless told to go on, it stops at the first.
 func (a *attempt) solve(ctx context.Context, goOn bool) (bool, error) {
-	// Capacity ties a switch's flows together, so it is left out until it is passed.
-	limits, binding := a.limits(), map[int32]order.Limit{}
-	for {
-		if possible, err := a.search(ctx, binding, goOn); !possible {
+	// Each pass searches everything again, so there are few.
+	const sparingPasses = 2
+	for pass := 0; ; pass++ {
+		if possible, err := a.search(ctx, goOn); !possible {
 			return false, err
 		}
 		if err := a.pack(ctx); err != nil {
 			return false, err
 		}
-		if len(limits) == 0 || !a.bindPassed(limits, binding, order.Combine(a.ordered)) {
+		broken, kept := a.brokenBy(order.Combine(a.ordered), a.waiting)
+		if len(broken) == 0 {
 			return true, nil
+		}
+		a.binding, a.waiting = append(a.binding, broken...), kept
+		if pass == sparingPasses {
+			a.bindAll()
 		}
 	}
 }
 
-// bindPassed moves the limits that a schedule passes to binding, and reports whether there were any.
-func (a *attempt) bindPassed(limits, binding map[int32]order.Limit, schedule order.Schedule) (found bool) {
-	roundOf, rounds := make([]int, len(a.stepOf)), slices.Concat(schedule...)
-	for r, vars := range rounds {
-		for _, v := range vars {
-			roundOf[v] = r
-		}
-	}
-	for step, l := range limits {
-		growth, late := make([]int, len(rounds)+2), 0
-		if a.noBundles[a.steps[step].Switch] {
-			late = 1
-		}
-		for _, v := range l.Adds {
-			growth[roundOf[v]]++
-		}
-		for _, v := range l.Deletes {
-			growth[roundOf[v]+late]--
-		}
-		for r, held := 0, 0; r < len(growth); r++ {
-			if held += growth[r]; held > l.Room {
-				binding[step], found = l, true
-				delete(limits, step)
-			}
-		}
-	}
-	return found
-}
+func (a *attempt) bindAll() { a.binding, a.waiting = append(a.binding, a.waiting...), nil }
 
 var errNoOrder = errors.New("no order")
 
-func (a *attempt) search(ctx context.Context, limits map[int32]order.Limit, goOn bool) (bool, error) {
+func (a *attempt) search(ctx context.Context, goOn bool) (bool, error) {
 	defer timer(&a.stats.Search)()
-	var joined [][]guard.Var
-	for _, step := range slices.Sorted(maps.Keys(limits)) {
-		joined = append(joined, slices.Concat(limits[step].Adds, limits[step].Deletes))
-	}
-	a.parts = a.model.Parts(joined)
+	var constraints [][]guard.Constraint
+	a.parts, constraints = a.split(a.model, a.binding)
 	a.ordered, a.outcomes = make([]order.Part, len(a.parts)), make([]order.Outcome, len(a.parts))
 	err := parallel.Each(a.model.Workers(), len(a.parts), func(worker, i int) error {
 		part := a.parts[i]
@@ -115,7 +93,7 @@ func (a *attempt) search(ctx context.Context, limits map[int32]order.Limit, goOn
 			return err
 		}
 		defer checker.Close()
-		a.ordered[i] = order.Part{Problem: a.problem(part.Vars, product, limits), Names: part.Vars}
+		a.ordered[i] = order.Part{Problem: a.problem(part, product, constraints[i]), Names: part.Vars}
 		if a.outcomes[i], err = order.Search(ctx, a.ordered[i].Problem, checker); a.outcomes[i].Conflict != nil && !goOn {
 			return errNoOrder
 		}
@@ -134,20 +112,10 @@ func (a *attempt) firstConflict() int {
 	return slices.IndexFunc(a.outcomes, func(o order.Outcome) bool { return o.Conflict != nil })
 }
 
-func (a *attempt) problem(vars []guard.Var, product *guard.Product, limits map[int32]order.Limit) *order.Problem {
-	p := &order.Problem{Product: product, NoBundles: make([]bool, len(vars))}
-	local := func(global []guard.Var) (list []guard.Var) {
-		for _, v := range global {
-			i, _ := slices.BinarySearch(vars, v)
-			list = append(list, guard.Var(i))
-		}
-		return list
-	}
-	for i, v := range vars {
-		p.NoBundles[i] = a.noBundles[a.switchOf(v)]
-		if l, ok := limits[a.stepOf[v]]; ok && l.Adds[0] == v {
-			p.Limits = append(p.Limits, order.Limit{Adds: local(l.Adds), Deletes: local(l.Deletes), Room: l.Room})
-		}
+func (u *units) problem(part *modelcheck.Part, product *guard.Product, constraints []guard.Constraint) *order.Problem {
+	p := &order.Problem{Product: product, Constraints: slices.Concat(constraints, part.Constraints())}
+	for _, v := range part.Vars {
+		p.NoBundles = append(p.NoBundles, u.noBundles[u.switchOf(v)])
 	}
 	return p
 }
@@ -162,10 +130,11 @@ func (a *attempt) pack(ctx context.Context) error {
 
 // optimize returns the best schedule that it finds in time.
 func (a *attempt) optimize(ctx context.Context) (best order.Schedule, proven bool, err error) {
-	// Any order may come out, so every capacity binds from the start.
-	if limits := a.limits(); len(limits) > 0 {
+	// Any order may come out, so every constraint binds from the start.
+	if len(a.waiting) > 0 {
+		a.bindAll()
 		best = order.Combine(a.ordered)
-		if _, err = a.search(ctx, limits, false); err == nil {
+		if _, err = a.search(ctx, false); err == nil {
 			err = a.pack(ctx)
 		}
 		if ctx.Err() != nil {

@@ -24,8 +24,11 @@ func (p *planner) impossible(ctx context.Context, a *attempt) (*Plan, error) {
 	} else if err != nil {
 		plan.Reason += "; time ran out before the fewest demands that show it were found"
 	}
+	var reliefs []string
 	for _, c := range core {
-		plan.Conflict = append(plan.Conflict, newDemand(a.parts[i], c.Vars(false), c.Vars(true), c.Trace, a.name))
+		b := breachIn(a.parts[i], c)
+		plan.Conflict = append(plan.Conflict, newDemand(a.parts[i], c.Vars(false), c.Vars(true), b, a.name))
+		reliefs = append(reliefs, b.help)
 	}
 	if p.Method == Switch && len(a.stepOf) < p.flowChanges() {
 		plan.Help = append(plan.Help, "method rule changes a switch's flows at different times, which may find an order")
@@ -35,33 +38,33 @@ func (p *planner) impossible(ctx context.Context, a *attempt) (*Plan, error) {
 	} else if p.Method != Auto {
 		plan.Help = append(plan.Help, "method two-phase needs no order, and method auto tags only the traffic that has none")
 	}
-	for _, d := range plan.Conflict {
-		if help := relief(d); help != "" && !slices.Contains(plan.Help, help) {
+	for _, help := range reliefs {
+		if help != "" && !slices.Contains(plan.Help, help) {
 			plan.Help = append(plan.Help, help)
 		}
 	}
 	return plan, nil
 }
 
-// The promises that are about a switch, and not about packets.
-const (
-	capacityPromise = "capacity"
-	groupPromise    = "groups exist while in use"
-)
+// breachIn says what a clause was learned from.
+func breachIn(part *modelcheck.Part, c *order.Clause) breach {
+	if c.Trace == nil {
+		return breachOf(c.Cause)
+	}
+	f := part.Describe(c.Trace)
+	return breach{property: f.Property, finding: f, help: relief(f.Property)}
+}
 
-func relief(d Demand) string {
-	switch d.Property {
-	case groupPromise, "loop freedom", "modelled flows":
+func relief(property string) string {
+	switch property {
+	case "loop freedom", "modelled flows":
 		return ""
-	case capacityPromise:
-		name, _, _ := strings.Cut(d.Then[0], ": ")
-		return "make room on switch " + name + ", or raise its capacity"
 	case "preserve paths":
 		return `preserve = "outcomes" lets a packet take part of each path`
 	case "preserve outcomes":
 		return `preserve = "none" protects only the packets that a property names`
 	}
-	return fmt.Sprintf("weaken %q, or go by way of another target", d.Property)
+	return fmt.Sprintf("weaken %q, or go by way of another target", property)
 }
 
 func namesOf(part *modelcheck.Part, vars []guard.Var, name func(guard.Var) string) []string {
@@ -81,14 +84,11 @@ func list(names []string, word string) string {
 	return strings.Join(names, " "+word+" ")
 }
 
-// newDemand says that one of first must come before one of then. Without a trace, capacity says so.
-func newDemand(part *modelcheck.Part, first, then []guard.Var, trace *guard.Counterexample, name func(guard.Var) string) Demand {
-	d := Demand{First: namesOf(part, first, name), Then: namesOf(part, then, name), Property: capacityPromise}
-	if trace != nil {
-		d.Property = groupPromise
-		if f := part.Describe(trace); f != nil {
-			d.Property, d.Path = f.Property, &f.Path
-		}
+// newDemand says that one of first must come before one of then.
+func newDemand(part *modelcheck.Part, first, then []guard.Var, b breach, name func(guard.Var) string) Demand {
+	d := Demand{First: namesOf(part, first, name), Then: namesOf(part, then, name), Property: b.property}
+	if b.finding != nil {
+		d.Path = &b.finding.Path
 	}
 	verb := "changes"
 	if len(d.Then) > 1 {
@@ -97,8 +97,6 @@ func newDemand(part *modelcheck.Part, first, then []guard.Var, trace *guard.Coun
 	if d.Text = fmt.Sprintf("%q breaks if %s %s before %s", d.Property, list(d.Then, "and"), verb, list(d.First, "and")); slices.Equal(d.First, d.Then) {
 		d.Text = fmt.Sprintf("%q breaks whenever %s %s, for a packet that meets it both old and new", d.Property, list(d.Then, "and"), verb)
 	}
-	if d.Path != nil {
-		d.Text += ": " + d.Path.String()
-	}
+	d.Text += b.evidence()
 	return d
 }

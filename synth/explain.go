@@ -27,7 +27,7 @@ func Explain(ctx context.Context, problem *Problem, plan *Plan) error {
 	if flaw != nil {
 		return fmt.Errorf("the plan is not for this problem: %s", flaw.Reason)
 	}
-	m, err := r.newModel(ctx, nil)
+	m, err := r.newModel(ctx)
 	if err != nil {
 		return err
 	}
@@ -41,7 +41,7 @@ func Explain(ctx context.Context, problem *Problem, plan *Plan) error {
 		if err != nil {
 			return err
 		}
-		if err := e.explain(ctx, part, product); err != nil {
+		if err := e.explain(ctx, part, r.problem(part, product, nil)); err != nil {
 			return err
 		}
 	}
@@ -67,22 +67,36 @@ func (e *explainer) title(v guard.Var) string {
 	return fmt.Sprintf("%s: round %d", e.name(v), e.planned(v)+1)
 }
 
-func (e *explainer) explain(ctx context.Context, part *modelcheck.Part, product *guard.Product) error {
-	rounds, blame := e.roundsOf(part), guard.NewGeneralizer(product)
+func (e *explainer) explain(ctx context.Context, part *modelcheck.Part, p *order.Problem) error {
+	rounds, blame := e.roundsOf(part), guard.NewGeneralizer(p.Product)
+	// broken returns what an epoch breaks, or nil.
+	broken := func(epoch guard.Epoch) *order.Clause {
+		if found, _ := timed.Check(epoch, p.Product); found != nil {
+			return &order.Clause{Guards: blame.Blame(found), Trace: found}
+		}
+		if found := firstViolation(epoch, p.Constraints); found != nil {
+			return &order.Clause{Guards: found.Guards(), Cause: found.Cause}
+		}
+		return nil
+	}
 	// Of the lookups to blame, only those of updates in the epoch are a matter of order.
 	demand := func(first, last, round int32) (Demand, bool) {
-		found, _ := timed.Epoch{Round: rounds, First: first, Last: last}.Check(product)
-		if found == nil {
+		c := broken(guard.Epoch{Round: rounds, NoBundles: p.NoBundles, First: first, Last: last})
+		if c == nil {
 			return Demand{}, false
 		}
-		c := order.Clause{Guards: blame.Blame(found)}
 		early := slices.DeleteFunc(c.Vars(false), func(v guard.Var) bool { return e.planned(part.Vars[v]) >= round })
 		late := slices.DeleteFunc(c.Vars(true), func(v guard.Var) bool { return e.planned(part.Vars[v]) != round })
 		if len(early) == 0 || len(late) == 0 {
 			early, late = c.Vars(false), c.Vars(true)
 		}
-		d := newDemand(part, early, late, found, e.title)
+		b := breachIn(part, c)
+		d := newDemand(part, early, late, b, e.title)
 		d.Round = int(round) + 1
+		d.InFlight = last == round
+		if d.InFlight {
+			d.Text = fmt.Sprintf("%q breaks if round %d starts with packets in flight%s", d.Property, round+1, b.evidence())
+		}
 		return d, !slices.ContainsFunc(e.reasons[round], func(o Demand) bool { return slices.Equal(o.First, d.First) && slices.Equal(o.Then, d.Then) })
 	}
 	for v, round := range rounds {
@@ -99,8 +113,6 @@ func (e *explainer) explain(ctx context.Context, part *modelcheck.Part, product 
 				first--
 			}
 			if d, ok := demand(first, round, round); ok {
-				d.InFlight = true
-				d.Text = fmt.Sprintf("%q breaks if round %d starts with packets in flight: %s", d.Property, round+1, d.Path)
 				e.reasons[round], e.waitShown[round] = append(e.reasons[round], d), true
 				continue
 			}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/parallel"
 	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/internal/versiontag"
@@ -73,8 +72,8 @@ func (u *units) usesTags() bool {
 		slices.ContainsFunc(u.steps, func(s update.Step) bool { return versiontag.FirstFlow(s.Change.Add, u.TagVLAN) != nil }))
 }
 
-func (u *units) newModel(ctx context.Context, forbid [][]guard.Lit) (*modelcheck.Model, error) {
-	posed := update.Update{Network: u.Network, Tables: u.from, Steps: u.steps, Forbid: forbid, Down: u.Down, Absent: u.Absent}
+func (u *units) newModel(ctx context.Context) (*modelcheck.Model, error) {
+	posed := update.Update{Network: u.Network, Tables: u.from, Steps: u.steps, Down: u.Down, Absent: u.Absent}
 	posed.LoseCopies, posed.LinkFailures, posed.Strict = u.LoseCopies, u.LinkFailures, u.Strict
 	if u.usesTags() {
 		posed.Tag = u.TagVLAN

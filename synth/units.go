@@ -79,8 +79,10 @@ func (u *units) name(v guard.Var) string {
 	}
 }
 
-// danglingGroups lists the states in which a switch would hold something that uses a group it lacks.
-func (u *units) danglingGroups() (states [][]guard.Lit) {
+const groupPromise = "groups exist while in use"
+
+// danglingGroups forbids the states in which a switch would hold something that uses a group it lacks.
+func (u *units) danglingGroups() (constraints []guard.Constraint) {
 	for i, step := range u.steps {
 		c, from := &step.Change, u.from[step.Switch]
 		if !step.Each || len(c.AddGroups)+len(c.DeleteGroups) == 0 {
@@ -97,7 +99,8 @@ func (u *units) danglingGroups() (states [][]guard.Lit) {
 			for _, id := range ids {
 				// What is new can lack only an added group, and what is old only a deleted one.
 				if l, ok := missing[id]; ok && l.IsNew() != user.IsNew() && l.Var() != user.Var() {
-					states = append(states, []guard.Lit{user, l})
+					state := []guard.Lit{min(user, l), max(user, l)}
+					constraints = append(constraints, guard.Never{Guard: state, Cause: breach{property: groupPromise}})
 				}
 			}
 		}
@@ -107,7 +110,7 @@ func (u *units) danglingGroups() (states [][]guard.Lit) {
 			uses(guard.Is(v, true), after)
 		}
 	}
-	return states
+	return constraints
 }
 
 // groupsUsed lists the groups that one flow or group uses before it changes, and after.
@@ -130,51 +133,16 @@ func groupsUsed(from flow.Table, c flow.Change) (before, after []uint32) {
 	return before, after
 }
 
-// limits returns, by step, the capacities that some order could pass.
-func (u *units) limits() map[int32]order.Limit {
-	limits := map[int32]order.Limit{}
-	for i, step := range u.steps {
-		from := u.from[step.Switch]
-		room, limited := u.room(step.Switch, from)
-		if !step.Each || !limited {
-			continue
-		}
-		l := order.Limit{Room: room}
-		for v := u.first[i]; v < u.first[i]+guard.Var(step.Vars()); v++ {
-			if c := u.item(v); len(c.Delete) > 0 {
-				l.Deletes = append(l.Deletes, v)
-			} else if len(c.Add) > 0 && from.Find(c.Add[0].Key()) == nil {
-				l.Adds = append(l.Adds, v)
-			}
-		}
-		if len(l.Adds) > room {
-			limits[int32(i)] = l
-		}
-	}
-	return limits
-}
-
-// room is how many more flows a switch can take. One that starts above its capacity may not grow.
-func (p *Problem) room(sw int, holds flow.Table) (room int, limited bool) {
-	capacity := p.Network.Switches[sw].Capacity
-	return max(capacity, len(p.From[sw].Flows)) - len(holds.Flows), capacity > 0
-}
-
 // rounds turns a schedule into bundles. Variables that it leaves out go first.
 func (u *units) rounds(schedule order.Schedule) []Round {
-	roundOf := make([]int32, len(u.stepOf))
+	roundOf, waits := schedule.Timing(len(u.stepOf))
 	var rounds []Round
-	for _, epoch := range schedule {
-		for _, vars := range epoch {
-			for _, v := range vars {
-				roundOf[v] = int32(len(rounds))
-			}
-			rounds = append(rounds, Round{Then: Barrier})
+	for _, wait := range waits {
+		round := Round{Then: Barrier}
+		if wait {
+			round.Then = Wait
 		}
-		rounds[len(rounds)-1].Then = Wait
-	}
-	if rounds == nil && len(roundOf) > 0 {
-		rounds = []Round{{Then: Wait}}
+		rounds = append(rounds, round)
 	}
 	for i, step := range u.steps {
 		name, own := u.Network.Switches[step.Switch].Name, roundOf[u.first[i]:][:step.Vars()]

@@ -3,10 +3,12 @@ package synth
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/parallel"
 	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/synth/internal/order"
 	"github.com/cutover-sdn/cutover/synth/internal/timed"
 )
 
@@ -25,7 +27,7 @@ func (p *Problem) certify(ctx context.Context, plan *Plan) (*Verdict, error) {
 	if flaw != nil {
 		return flaw, nil
 	}
-	m, err := r.newModel(ctx, nil)
+	m, err := r.newModel(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -45,7 +47,7 @@ func (p *Problem) certify(ctx context.Context, plan *Plan) (*Verdict, error) {
 	err = parallel.Each(m.Workers(), len(parts), func(worker, i int) error {
 		product, err := parts[i].Product(ctx, worker)
 		if err == nil {
-			verdicts[i], err = r.check(ctx, parts[i], product)
+			verdicts[i], err = r.check(ctx, parts[i], r.problem(parts[i], product, nil))
 		}
 		return err
 	})
@@ -75,37 +77,45 @@ func (r *replay) roundsOf(part *modelcheck.Part) []int32 {
 	return rounds
 }
 
-func (r *replay) check(ctx context.Context, part *modelcheck.Part, product *guard.Product) (Verdict, error) {
-	verdict, epoch := Verdict{Safe: true}, timed.Epoch{Round: r.roundsOf(part)}
+func (r *replay) check(ctx context.Context, part *modelcheck.Part, p *order.Problem) (Verdict, error) {
+	verdict, rounds := Verdict{Safe: true}, r.roundsOf(part)
 	changes := make([]bool, len(r.waits))
-	for _, round := range epoch.Round {
+	for _, round := range rounds {
 		changes[round] = true
 	}
-	for busy := false; int(epoch.Last) < len(r.waits); epoch.Last++ {
-		if busy = busy || changes[epoch.Last]; !r.waits[epoch.Last] {
+	for _, epoch := range epochsOf(rounds, p.NoBundles, r.waits) {
+		// An epoch that changes none of the part's variables allows only traces that a neighbour does.
+		if !slices.Contains(changes[epoch.First:epoch.Last+1], true) {
 			continue
 		}
-		// An epoch that changes none of the part's variables allows only traces that a neighbour does.
-		if busy {
-			found, hops := epoch.Check(product)
-			if found != nil {
-				return unsafe(part, product, epoch), nil
-			}
-			verdict.MaxHops = max(verdict.MaxHops, hops)
+		if err := ctx.Err(); err != nil {
+			return verdict, err
 		}
-		if epoch.First, busy = epoch.Last+1, false; ctx.Err() != nil {
-			return verdict, ctx.Err()
+		found, hops := timed.Check(epoch, p.Product)
+		if found != nil || firstViolation(epoch, p.Constraints) != nil {
+			return unsafe(part, p, epoch), nil
 		}
+		verdict.MaxHops = max(verdict.MaxHops, hops)
 	}
 	return verdict, nil
 }
 
 // unsafe finds the first round in which an epoch goes wrong.
-func unsafe(part *modelcheck.Part, product *guard.Product, epoch timed.Epoch) Verdict {
+func unsafe(part *modelcheck.Part, p *order.Problem, epoch guard.Epoch) Verdict {
 	for epoch.Last = epoch.First; ; epoch.Last++ {
-		if found, _ := epoch.Check(product); found != nil {
-			f, round := part.Describe(found), int(epoch.Last)+1
-			return Verdict{Reason: fmt.Sprintf("a packet can break %q", f.Property), Round: round, Finding: f}
+		if found, _ := timed.Check(epoch, p.Product); found != nil {
+			f := part.Describe(found)
+			return breach{property: f.Property, finding: f}.verdict(epoch.Last)
+		}
+		if found := firstViolation(epoch, p.Constraints); found != nil {
+			return breachOf(found.Cause).verdict(epoch.Last)
 		}
 	}
+}
+
+func (b breach) verdict(round int32) Verdict {
+	if b.finding == nil {
+		return Verdict{Reason: fmt.Sprintf("it can break %q%s", b.property, b.evidence()), Round: int(round) + 1}
+	}
+	return Verdict{Reason: fmt.Sprintf("a packet can break %q", b.property), Round: int(round) + 1, Finding: b.finding}
 }

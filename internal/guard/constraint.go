@@ -1,5 +1,7 @@
 package guard
 
+import "slices"
+
 // Constraint is a demand on a plan that no single trace shows: the capacity of
 // a table, the load of a link, or that some copy of a packet arrives.
 //
@@ -12,6 +14,16 @@ type Constraint interface {
 
 	// Check returns nil if the epoch keeps the constraint.
 	Check(e Epoch) *Violation
+}
+
+// Tracker is a constraint that is too large to check from the start at every
+// step of a search, and so keeps its work. One goroutine uses it at a time.
+type Tracker interface {
+	Constraint
+
+	// Holds reports whether Check would return nil. Only the moved variables
+	// have other rounds than in its last call. First is always 0; Last may differ.
+	Holds(e Epoch, moved []Var) bool
 }
 
 // Violation is lookups that together break a constraint. Every epoch breaks it
@@ -52,4 +64,38 @@ func (e Epoch) Open(guard []Lit) (first, last int32) {
 		return 1, 0 // one bundle makes both changes
 	}
 	return max(needs, e.First), min(ends, e.Last)
+}
+
+// Never is the constraint that no lookup ever sees one guard hold. Its literals are in the order of their variables.
+type Never struct {
+	Guard []Lit
+	Cause any
+}
+
+// Vars lists the guard's variables.
+func (n Never) Vars() (vars []Var) {
+	for _, l := range n.Guard {
+		vars = append(vars, l.Var())
+	}
+	return vars
+}
+
+// Check returns the first lookup that can see the guard hold.
+func (n Never) Check(e Epoch) *Violation {
+	first, last := e.Open(n.Guard)
+	if first > last {
+		return nil
+	}
+	return &Violation{Lookups: []Lookup{{n.Guard, first}}, Cause: n.Cause}
+}
+
+// Guards returns the violation's guards, each once.
+func (v *Violation) Guards() (guards [][]Lit) {
+	for _, l := range v.Lookups {
+		if len(l.Guard) > 0 {
+			guards = append(guards, l.Guard)
+		}
+	}
+	slices.SortStableFunc(guards, slices.Compare)
+	return slices.CompactFunc(guards, slices.Equal)
 }

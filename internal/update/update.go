@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
 )
@@ -33,7 +32,6 @@ type Update struct {
 	Tables  []flow.Table // before the first step
 	Steps   []Step       // those of one switch happen in this order
 
-	Forbid [][]guard.Lit   // states that one switch must never be in
 	Down   []topology.Port // their links drop every packet
 	Absent []int           // switches that cannot be reached
 	Tag    uint16          // the VLAN of version tags, which no host sends; 0 if none are about

@@ -12,7 +12,8 @@ import (
 // the variables that they see old must change before one that they see new.
 type Clause struct {
 	Guards [][]guard.Lit
-	Trace  *guard.Counterexample // what it was learned from; nil for a Limit
+	Trace  *guard.Counterexample // what it was learned from, or else
+	Cause  any                   // that of a constraint's violation
 }
 
 // Vars lists the variables that the lookups see new, or those that they see old.

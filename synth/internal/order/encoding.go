@@ -10,7 +10,7 @@ import (
 
 // encoding asks SAT for a schedule of some rounds. It has variables for "this
 // has changed by round t", "a packet can be here in round t" and "a wait ends
-// round t". Loops and limits are forbidden as solutions show them.
+// round t". Loops and violations of constraints are forbidden as solutions show them.
 type encoding struct {
 	sat.Formula
 	rounds    int
@@ -129,8 +129,8 @@ func (e *encoding) solve(ctx context.Context) ([]Part, error) {
 		}
 		flawed = false
 		for _, p := range e.parts {
-			loops, overflows := p.forbidLoops(), p.forbidOverflows()
-			flawed = flawed || loops || overflows
+			loops, violations := p.forbidLoops(), p.forbidViolations()
+			flawed = flawed || loops || violations
 		}
 	}
 	var parts []Part
@@ -154,27 +154,49 @@ func (e *encoding) solve(ctx context.Context) ([]Part, error) {
 	return parts, nil
 }
 
-func (p *encodedPart) forbidOverflows() (found bool) {
-	for _, l := range p.Limits {
-		for t := range p.rounds {
-			freed := t
-			if p.NoBundles[l.Adds[0]] {
-				freed--
-			}
-			lits := l.overflow(func(v guard.Var) bool { return p.Holds(p.done(v, t)) }, func(v guard.Var) bool { return p.Holds(p.done(v, freed)) })
-			for u := 0; lits != nil && u < p.rounds; u++ {
-				var clause []sat.Lit
-				for _, lit := range lits {
-					if lit.IsNew() {
-						clause = append(clause, -p.done(lit.Var(), u))
-					} else {
-						clause = append(clause, p.done(lit.Var(), u+freed-t))
-					}
-				}
-				p.Add(clause...)
+// forbidViolations reports whether the solution breaks any constraint.
+func (p *encodedPart) forbidViolations() (found bool) {
+	if len(p.Constraints) == 0 {
+		return false
+	}
+	epoch := guard.Epoch{Round: make([]int32, p.vars()), NoBundles: p.NoBundles}
+	for v := range guard.Var(p.vars()) {
+		for !p.Holds(p.done(v, int(epoch.Round[v]))) {
+			epoch.Round[v]++
+		}
+	}
+	for ; int(epoch.Last) < p.rounds; epoch.Last++ {
+		if !p.Holds(p.waits[epoch.Last]) {
+			continue
+		}
+		for _, c := range p.Constraints {
+			if violation := c.Check(epoch); violation != nil {
+				p.forbidLookups(violation.Lookups)
 				found = true
 			}
 		}
+		epoch.First = epoch.Last + 1
 	}
 	return found
+}
+
+// forbidLookups rules out that the solution's lookups are all possible between
+// two waits, in their own rounds and shifted to any others.
+func (p *encodedPart) forbidLookups(lookups []guard.Lookup) {
+	first, last := p.rounds-1, 0
+	sideOf := make([]int, len(lookups))
+	for i, l := range lookups {
+		first, last = min(first, int(l.Round)), max(last, int(l.Round))
+		if slices.ContainsFunc(p.against(nil, l.Guard, int(l.Round), 0), p.Holds) {
+			sideOf[i] = 1
+		}
+	}
+	first = min(first, last)
+	for shift := -first; last+shift < p.rounds; shift++ {
+		clause := slices.Clone(p.waits[first+shift : last+shift])
+		for i, l := range lookups {
+			clause = p.against(clause, l.Guard, int(l.Round)+shift, sideOf[i])
+		}
+		p.Add(clause...)
+	}
 }

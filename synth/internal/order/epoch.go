@@ -12,7 +12,7 @@ type epoch struct {
 	*Problem
 	readers    guard.Lists
 	components *guard.Components // of the states
-	usage      *usage
+	monitor    *monitor
 
 	phase []guard.Phase
 	round []guard.Var
@@ -26,13 +26,13 @@ type epoch struct {
 	stamp  int32
 
 	recordWitness bool
-	witness       []int32 // if recordWitness, the states of the trace that refused the last step
+	witness       []guard.Lit // if recordWitness, what the lookups that refused the last step read
 }
 
 func newEpoch(p *Problem) *epoch {
 	a := p.Product
 	return &epoch{
-		Problem: p, readers: a.Readers(p.vars()), components: a.States.Components(nil), usage: newUsage(p), phase: make([]guard.Phase, p.vars()),
+		Problem: p, readers: a.Readers(p.vars()), components: a.States.Components(nil), monitor: newMonitor(p), phase: make([]guard.Phase, p.vars()),
 		from: make([]int32, a.Len()), reached: make([]int32, 0, a.Len()), taken: make([]bool, len(a.States.Edges)), colour: make([]int32, a.States.Len()),
 	}
 }
@@ -49,6 +49,7 @@ func (e *epoch) forget(reached, takenEdges int) {
 
 // drain starts a new epoch.
 func (e *epoch) drain() {
+	e.monitor.drain()
 	e.forget(0, 0)
 	for _, n := range e.Product.Sources {
 		e.reach(n, n)
@@ -82,9 +83,6 @@ func (e *epoch) expand(n int32) {
 // join adds a step to the round, if that is safe.
 func (e *epoch) join(step Step) bool {
 	e.witness = e.witness[:0]
-	if e.usage.passed(step) >= 0 {
-		return false
-	}
 	reached, takenEdges := len(e.reached), len(e.takenEdges)
 	for _, v := range step {
 		e.phase[v] = guard.Changing
@@ -92,12 +90,7 @@ func (e *epoch) join(step Step) bool {
 			e.phase[v] = guard.NonAtomic
 		}
 	}
-	if e.spread(step, reached) && !e.closesLoop(takenEdges) {
-		for i, v := range step {
-			if !e.freesLate(v) {
-				e.usage.count(step[i:i+1], 1)
-			}
-		}
+	if e.spread(step, reached) && !e.closesLoop(takenEdges) && e.keepsConstraints(step) {
 		e.round = append(e.round, step...)
 		return true
 	}
@@ -108,8 +101,13 @@ func (e *epoch) join(step Step) bool {
 	return false
 }
 
-// freesLate reports whether a variable makes room that its round cannot count on.
-func (e *epoch) freesLate(v guard.Var) bool { return e.NoBundles[v] && e.usage.weight[v] < 0 }
+func (e *epoch) keepsConstraints(step Step) bool {
+	broken := e.monitor.join(step)
+	if broken != nil && e.recordWitness {
+		e.witness = slices.Concat(e.monitor.violation(step, broken).Guards()...)
+	}
+	return broken == nil
+}
 
 func (e *epoch) spread(step Step, next int) bool {
 	for _, v := range step {
@@ -132,7 +130,17 @@ func (e *epoch) spread(step Step, next int) bool {
 
 func (e *epoch) blame(n int32) {
 	for ; e.recordWitness && e.from[n]-1 != n; n = e.from[n] - 1 {
-		e.witness = append(e.witness, e.Product.State[e.from[n]-1])
+		e.blameState(e.Product.State[e.from[n]-1])
+	}
+}
+
+func (e *epoch) blameState(state int32) {
+	if !e.recordWitness {
+		return
+	}
+	states := &e.Product.States
+	for _, edge := range states.Out(state) {
+		e.witness = append(e.witness, states.Guard(edge)...)
 	}
 }
 
@@ -156,7 +164,7 @@ func (e *epoch) cycles(state int32) bool {
 	e.colour[state] = e.stamp
 	for edge := states.First[state]; edge < states.First[state+1]; edge++ {
 		if e.taken[edge] && e.cycles(states.Edges[edge].To) {
-			e.witness = append(e.witness, state)
+			e.blameState(state)
 			return true
 		}
 	}
@@ -167,27 +175,20 @@ func (e *epoch) cycles(state int32) bool {
 // endRound returns the round's variables, which are now new.
 func (e *epoch) endRound() []guard.Var {
 	round := slices.Clone(e.round)
-	for i, v := range round {
-		if e.phase[v] = guard.New; e.freesLate(v) {
-			e.usage.count(round[i:i+1], 1)
-		}
+	for _, v := range round {
+		e.phase[v] = guard.New
 	}
+	e.monitor.endRound()
 	e.round = e.round[:0]
 	return round
 }
 
 // set moves the variables of whole rounds to one side, with no check.
 func (e *epoch) set(to guard.Phase, rounds ...[]guard.Var) {
-	sign := 1
-	if to == guard.Old {
-		sign = -1
-	}
 	for _, round := range rounds {
-		for i, v := range round {
-			if e.phase[v] != to {
-				e.phase[v] = to
-				e.usage.count(round[i:i+1], sign)
-			}
+		for _, v := range round {
+			e.phase[v] = to
 		}
+		e.monitor.set(round, to)
 	}
 }

@@ -85,14 +85,10 @@ func (k *packer) holdBack(stuck int32, all bool) {
 	k.recordWitness = true
 	k.join(k.steps[stuck])
 	k.recordWitness = false
-	states, found := &k.Product.States, false
-	for _, state := range k.witness {
-		for _, e := range states.Out(state) {
-			for _, l := range states.Guard(e) {
-				if i := k.stepOf[l.Var()]; i > stuck && k.phase[l.Var()] == guard.New {
-					k.after[i], found = max(k.after[i], stuck+1), true
-				}
-			}
+	found := false
+	for _, l := range k.witness {
+		if i := k.stepOf[l.Var()]; i > stuck && k.phase[l.Var()] == guard.New {
+			k.after[i], found = max(k.after[i], stuck+1), true
 		}
 	}
 	for i := range int32(len(k.steps)) {

@@ -16,16 +16,9 @@ import (
 
 // Problem is variables to order, and the traffic that they affect.
 type Problem struct {
-	Product   *guard.Product
-	NoBundles []bool // by variable: its switch cannot make several changes at once
-	Limits    []Limit
-}
-
-// Limit is a switch's capacity: it can take only so many more adds than deletes.
-// Every variable is in one limit at most.
-type Limit struct {
-	Adds, Deletes []guard.Var
-	Room          int
+	Product     *guard.Product
+	NoBundles   []bool             // by variable: its switch cannot make several changes at once
+	Constraints []guard.Constraint // each holds before the update and after it
 }
 
 // Step is variables of one switch that change together.
@@ -40,6 +33,24 @@ func (s Schedule) Rounds() (n int) {
 		n += len(epoch)
 	}
 	return n
+}
+
+// Timing returns each variable's round, and which rounds end in a wait.
+// Variables that the schedule leaves out go first.
+func (s Schedule) Timing(vars int) (roundOf []int32, waits []bool) {
+	roundOf = make([]int32, vars)
+	for _, epoch := range s {
+		for i, round := range epoch {
+			for _, v := range round {
+				roundOf[v] = int32(len(waits))
+			}
+			waits = append(waits, i == len(epoch)-1)
+		}
+	}
+	if waits == nil && vars > 0 {
+		waits = []bool{true}
+	}
+	return roundOf, waits
 }
 
 // Merge adds the schedule of other variables, which it renames. Epochs start together.
@@ -69,64 +80,3 @@ func (s Schedule) compact() Schedule {
 }
 
 func (p *Problem) vars() int { return len(p.NoBundles) }
-
-// usage counts how much of each limit's room is taken.
-type usage struct {
-	limits []Limit
-	limit  []int32 // by variable, plus one
-	weight []int8
-	taken  []int
-}
-
-func newUsage(p *Problem) *usage {
-	u := &usage{limits: p.Limits, limit: make([]int32, p.vars()), weight: make([]int8, p.vars()), taken: make([]int, len(p.Limits)+1)}
-	for i, l := range p.Limits {
-		for _, v := range l.Adds {
-			u.limit[v], u.weight[v] = int32(i+1), 1
-		}
-		for _, v := range l.Deletes {
-			u.limit[v], u.weight[v] = int32(i+1), -1
-		}
-	}
-	return u
-}
-
-// count adds variables that became new, or with sign -1 takes them away.
-func (u *usage) count(vars []guard.Var, sign int) {
-	for _, v := range vars {
-		u.taken[u.limit[v]] += sign * int(u.weight[v])
-	}
-}
-
-// passed returns the limit that a step would pass, or -1.
-func (u *usage) passed(step Step) int {
-	u.count(step, 1)
-	defer u.count(step, -1)
-	for _, v := range step {
-		if i := int(u.limit[v]) - 1; i >= 0 && u.taken[i+1] > u.limits[i].Room {
-			return i
-		}
-	}
-	return -1
-}
-
-// overflow returns the state of a switch that is past its limit, as a guard.
-func (l *Limit) overflow(isAdded, isDeleted func(guard.Var) bool) (lits []guard.Lit) {
-	enough := l.Room + 1
-	for _, v := range l.Deletes {
-		if isDeleted(v) {
-			enough++
-		} else {
-			lits = append(lits, guard.Is(v, false))
-		}
-	}
-	for _, v := range l.Adds {
-		if enough > 0 && isAdded(v) {
-			lits, enough = append(lits, guard.Is(v, true)), enough-1
-		}
-	}
-	if enough > 0 {
-		return nil
-	}
-	return lits
-}

@@ -22,7 +22,7 @@ type search struct {
 	ctx     context.Context
 	checker guard.Checker
 	blame   *guard.Generalizer
-	usage   *usage
+	monitor *monitor
 	pref    preference
 
 	phase          []guard.Phase
@@ -44,7 +44,7 @@ const onStack = -1
 // termination by SAT of section 4.2.
 func Search(ctx context.Context, p *Problem, checker guard.Checker) (Outcome, error) {
 	s := &search{
-		Problem: p, ctx: ctx, checker: checker, usage: newUsage(p), pref: prefer(p),
+		Problem: p, ctx: ctx, checker: checker, monitor: newMonitor(p), pref: prefer(p),
 		phase: make([]guard.Phase, p.vars()), watchers: map[guard.Var][]*Clause{}, stepOf: make([]int32, p.vars()),
 	}
 	s.plan, s.Steps = make([]Step, p.vars()), make([]Step, 0, p.vars())
@@ -99,7 +99,7 @@ func (s *search) setPhase(step Step, to guard.Phase) {
 
 func (s *search) record(step Step, to guard.Phase, sign int) {
 	s.setPhase(step, to)
-	s.usage.count(step, sign)
+	s.monitor.set(step, to)
 	for _, v := range step {
 		if s.pref.before[v] {
 			s.doneReadBefore += sign
@@ -135,7 +135,7 @@ func (s *search) move(i int32) (bool, error) {
 	s.stuck[i] = onStack
 	for lifted := true; lifted; {
 		obstacle, err := s.try(s.plan[i])
-		if obstacle == nil {
+		if obstacle == nil || err != nil {
 			return err == nil, err
 		}
 		lifted = false
@@ -177,6 +177,12 @@ func (s *search) try(step Step) (*Clause, error) {
 			return s.learn(&Clause{Guards: s.blame.Blame(found), Trace: found}), nil
 		}
 	}
+	s.monitor.drain()
+	if broken := s.monitor.join(step); broken != nil {
+		s.checker.Set(step, guard.Old)
+		found := s.monitor.violation(step, broken)
+		return s.learn(&Clause{Guards: found.Guards(), Cause: found.Cause}), s.ctx.Err()
+	}
 	s.record(step, guard.New, 1)
 	s.Steps = append(s.Steps, step)
 	return nil, nil
@@ -184,7 +190,7 @@ func (s *search) try(step Step) (*Clause, error) {
 
 // obstacle finds what is known against a step without asking the checker.
 func (s *search) obstacle(step Step) *Clause {
-	if len(s.clauses)+len(s.Limits) == 0 {
+	if len(s.clauses) == 0 {
 		return nil
 	}
 	s.setPhase(step, guard.Changing)
@@ -195,10 +201,6 @@ func (s *search) obstacle(step Step) *Clause {
 				return c
 			}
 		}
-	}
-	if i := s.usage.passed(step); i >= 0 {
-		moved := func(v guard.Var) bool { return s.phase[v] != guard.Old }
-		return s.learn(&Clause{Guards: [][]guard.Lit{s.Limits[i].overflow(moved, moved)}})
 	}
 	return nil
 }

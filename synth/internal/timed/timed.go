@@ -15,16 +15,12 @@ import (
 	"github.com/cutover-sdn/cutover/internal/guard"
 )
 
-// Epoch is the rounds between two waits.
-type Epoch struct {
-	Round       []int32 // by variable: when it changes
-	First, Last int32
-}
+type epoch guard.Epoch
 
 const unreached = math.MaxInt32
 
 // leave returns the first round from t on in which an edge is open.
-func (e Epoch) leave(g *guard.Graph, edge guard.Edge, t int32) int32 {
+func (e epoch) leave(g *guard.Graph, edge guard.Edge, t int32) int32 {
 	last := e.Last
 	for _, l := range g.Guard(edge) {
 		if l.IsNew() {
@@ -41,7 +37,8 @@ func (e Epoch) leave(g *guard.Graph, edge guard.Edge, t int32) int32 {
 
 // Check returns a trace that breaks a promise in the epoch. If there is none,
 // it returns a bound on the hops of every trace.
-func (e Epoch) Check(a *guard.Product) (*guard.Counterexample, int) {
+func Check(rounds guard.Epoch, a *guard.Product) (*guard.Counterexample, int) {
+	e := epoch(rounds)
 	packets := e.newWalk(&a.Graph)
 	packets.run(a.Sources, e.First, func(int32) bool { return true })
 	earliest := slices.Repeat([]int32{unreached}, a.States.Len())
@@ -88,14 +85,14 @@ func (e Epoch) Check(a *guard.Product) (*guard.Counterexample, int) {
 
 // walk finds the earliest round in which a packet can be at each node.
 type walk struct {
-	Epoch
+	epoch
 	g          *guard.Graph
 	when       []int32
 	from, turn []int32 // how it got there; from is -1 at a start
 	reached    []int32
 }
 
-func (e Epoch) newWalk(g *guard.Graph) *walk {
+func (e epoch) newWalk(g *guard.Graph) *walk {
 	n := g.Len()
 	return &walk{e, g, slices.Repeat([]int32{unreached}, n), make([]int32, n), make([]int32, n), make([]int32, 0, n)}
 }
