@@ -23,6 +23,8 @@ type Problem struct {
 	LoseCopies   bool // a host may miss its copy of a flood or a multicast on the way
 	LinkFailures int  // promises hold with this many links dead
 
+	Bandwidth Bandwidth // without demands, no link is ever too full
+
 	// Own is the part of each switch that a plan may change; nil for all of it.
 	// From and To are whole tables, and agree outside it: see CarryOver.
 	Own *flow.Ownership
@@ -103,6 +105,11 @@ type Plan struct {
 	MaxHops     int            `json:"max_hops"`             // the longest trace; a wait lasts HopDelay times this
 	Seconds     float64        `json:"expected_seconds"`     // spent settling and waiting
 
+	// With demands.
+	PeakUtilization float64    `json:"peak_utilization,omitempty"` // of the fullest link in any round
+	LeastPeak       bool       `json:"least_peak,omitempty"`       // proven: no plan of this method has a lower peak
+	Overloads       []LinkLoad `json:"overloads,omitempty"`        // for Violated: links that the target fills too far
+
 	Stats Stats `json:"-"` // differs from run to run, so it is no part of the stored plan
 }
 
@@ -110,6 +117,8 @@ type Plan struct {
 type Round struct {
 	Updates []Update `json:"updates"`
 	Then    Then     `json:"then"`
+
+	Fullest []LinkLoad `json:"fullest_links,omitempty"` // with demands: the few fullest links, in order
 }
 
 // Update is what one switch does in one round.
