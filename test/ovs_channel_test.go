@@ -101,7 +101,7 @@ func TestForeignFlowsAreShownAndCanBeDeleted(t *testing.T) {
 		"udp,actions=conjunction(7,1/2)",
 		"conj_id=7,actions=note:01.02,exit",
 		"pkt_mark=3,tun_src=10.0.0.1,actions=clone(output:1),controller(userdata=01)",
-		"arp,actions=meter:1,output:2",
+		"arp,actions=output(port=2,max_len=100)",
 		"packet_type=(1,0x800),nw_dst=10.0.0.1,actions=drop",
 		"priority=7,vlan_tci=0x2000/0xe000,actions=drop",
 	}

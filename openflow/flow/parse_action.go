@@ -57,6 +57,10 @@ func (p *actionParser) instructions(text string, f *Flow) error {
 		switch stage = next; {
 		case name == "drop":
 			drop = true
+		case name == "meter" && pairs == 0:
+			in.Meter, err = parseMeterID(value)
+		case name == "meter":
+			err = errors.New("OpenFlow 1.3 takes one meter, before all the actions; move it to the front")
 		case name == "foreign":
 			in.Foreign, err = parseForeign(value, p.stored)
 		case stage == 0:
@@ -75,6 +79,14 @@ func (p *actionParser) instructions(text string, f *Flow) error {
 	f.Do = in
 	Normalize(f)
 	return nil
+}
+
+func parseMeterID(text string) (uint32, error) {
+	n, err := parseNumber("meter", text, maxMeter)
+	if err != nil || n == 0 {
+		return 0, fmt.Errorf("a meter's id is a number from 1 to %d, not %s", uint32(maxMeter), quote(text))
+	}
+	return uint32(n), nil
 }
 
 var errDropAlone = errors.New(`"drop" must be the only action; remove it or the others`)

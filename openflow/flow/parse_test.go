@@ -93,7 +93,7 @@ var refusals = [][2]string{
 	{"ip,actions=ct(commit,exec(set_field:1->ct_mark)),1", `not model the action "ct"`},
 	{"actions=learn(table=1,output:NXM_OF_IN_PORT[])", `not model the action "learn"`},
 	{"actions=move:reg0[]->reg1[]", `not model the action "move"`},
-	{"actions=meter:1,1", `not model the action "meter"`},
+	{"actions=1,meter:1", `one meter, before all the actions`},
 	{"actions=load:0->NXM_OF_IN_PORT[]", "not model"},
 	{"actions=output:NXM_NX_REG0[]", "not model"},
 	{"actions=output(port=1,max_len=9)", "not model"},

@@ -21,6 +21,16 @@ func appendDecimal(b []byte, prefix string, n uint64) []byte {
 	return append(strconv.AppendUint(append(b, prefix...), n, 10), ',')
 }
 
+// appendUnlessZero leaves out a number that has its default.
+func appendUnlessZero[T unsigned](b []byte, prefix string, n T) []byte {
+	if n == 0 {
+		return b
+	}
+	return appendDecimal(b, prefix, uint64(n))
+}
+
+func appendWord(b []byte, word string) []byte { return append(append(b, word...), ',') }
+
 func appendHex(b []byte, n uint64, digits int) []byte {
 	b = append(b, "0x"...)
 	for range digits - max(1, (bits.Len64(n)+3)/4) {
@@ -171,6 +181,7 @@ func (in *Instructions) append(b []byte) []byte {
 	if in.Foreign != "" {
 		return appendForeign(b, in.Foreign, foreignInstructionNames(in.Foreign))
 	}
+	b = appendUnlessZero(b, "meter:", in.Meter)
 	if b = appendActions(b, in.Apply); in.Clear {
 		b = append(b, "clear_actions,"...)
 	}

@@ -100,3 +100,17 @@ func IsBlank(line string) bool {
 	s := string(t)
 	return (strings.HasPrefix(s, "OFPST_") || strings.HasPrefix(s, "NXST_")) && strings.Contains(s, " reply") && !strings.Contains(s, "action")
 }
+
+// eachPair calls visit with each pair of a text, until one fails.
+func eachPair(text string, visit func(name, value string) error) error {
+	for t := tokens(text); t.more(); {
+		name, value, err := t.next()
+		if err == nil {
+			err = visit(name, value)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

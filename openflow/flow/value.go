@@ -52,6 +52,17 @@ func parseNumber(name, s string, most uint64) (uint64, error) {
 	return 0, fmt.Errorf("%s takes a number from 0 to %d, not %s", name, most, quote(s))
 }
 
+type unsigned interface {
+	~uint8 | ~uint16 | ~uint32 | ~uint64
+}
+
+// parseInto reads any number that fits in *dst.
+func parseInto[T unsigned](dst *T, name, s string) error {
+	n, err := parseNumber(name, s, uint64(^T(0)))
+	*dst = T(n)
+	return err
+}
+
 // parseID reads a table id, in which ovs-ofctl takes a leading zero as decimal.
 func parseID(name, s string, most uint64) (uint64, error) {
 	for len(s) > 1 && s[0] == '0' && s[1]|0x20 != 'x' {

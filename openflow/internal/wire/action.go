@@ -176,6 +176,7 @@ const (
 	insWrite    = 3
 	insApply    = 4
 	insClear    = 5
+	insMeter    = 6
 )
 
 func appendInstructions(dst []byte, in *flow.Instructions) []byte {
@@ -186,6 +187,9 @@ func appendInstructions(dst []byte, in *flow.Instructions) []byte {
 		return append(dst, in.Foreign...)
 	}
 	open := func(kind uint16) []byte { return be.AppendUint32(openTLV(dst, kind), 0) }
+	if in.Meter != 0 {
+		dst = closeTLV(be.AppendUint32(openTLV(dst, insMeter), in.Meter), len(dst))
+	}
 	if len(in.Apply) > 0 {
 		dst = closeTLV(appendActions(open(insApply), in.Apply), len(dst))
 	}
@@ -207,7 +211,7 @@ func appendInstructions(dst []byte, in *flow.Instructions) []byte {
 // instructions takes all that is left.
 func (r *reader) instructions() *flow.Instructions {
 	raw, in, modelled := r.rest, new(flow.Instructions), true
-	var seen [insClear + 1]bool
+	var seen [insMeter + 1]bool
 	for r.more() {
 		kind, body := r.tlv()
 		if int(kind) >= len(seen) || seen[kind] {
@@ -228,6 +232,10 @@ func (r *reader) instruction(kind uint16, in *flow.Instructions) (modelled bool)
 	if kind == insGoto {
 		in.Goto = r.u8()
 		return in.Goto != 0
+	}
+	if kind == insMeter {
+		in.Meter = r.u32()
+		return in.Meter != 0 && in.Meter <= 0xffff0000
 	}
 	r.take(4)
 	switch kind {

@@ -54,6 +54,8 @@ var faultNames = map[uint16]string{
 		"chaining unsupported,watching unsupported,loop of groups,no such group,another group uses it,unsupported type," +
 		"unknown command,invalid bucket,invalid watch,permission denied",
 	11: "role refused,stale generation id,roles unsupported,invalid role",
+	12: "meter refused,no reason given,it exists,invalid or undefined meter,no such meter,unknown command,unsupported flags," +
+		"unsupported rate,unsupported burst size,unsupported band,unsupported band value,meter table full,too many bands",
 	faultExperimenter: "bundle refused,no reason given,permission denied,no such bundle,it exists,it is closed," +
 		"too many bundles,unknown request,unsupported flags,wrong length,wrong xid,unsupported message," +
 		"conflicting messages,too many messages,a message failed,it expired while idle,another is in progress",

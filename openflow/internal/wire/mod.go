@@ -19,13 +19,17 @@ const (
 	AddGroup
 	ModifyGroup
 	DeleteGroup
+	AddMeter
+	ModifyMeter
+	DeleteMeter // a switch deletes the flows that use it too
 )
 
-// Mod is a flow mod or a group mod.
+// Mod is a flow mod, a group mod or a meter mod.
 type Mod struct {
 	Op    Op
 	Flow  *flow.Flow
 	Group *flow.Group
+	Meter *flow.Meter
 }
 
 // ErrUnsupported marks a well-formed request of a kind that Cutover never sends.
@@ -56,6 +60,9 @@ func (m Mod) Append(dst []byte, xid uint32) ([]byte, error) {
 func (m Mod) encode(xid uint32) ([]byte, error) {
 	if m.Flow != nil {
 		return m.encodeFlow(xid)
+	}
+	if m.Meter != nil {
+		return m.encodeMeter(xid)
 	}
 	g := of.GroupMod{Header: header(TypeGroupMod, xid), Command: of.OFPGC_DELETE, GroupId: m.Group.ID}
 	if m.Op == DeleteGroup {
@@ -166,10 +173,12 @@ func (d *Decoder) finish(r *reader, f *flow.Flow) {
 	flow.Normalize(f)
 }
 
-// Mod reads a flow mod or a group mod.
+// Mod reads a flow mod, a group mod or a meter mod.
 func (d *Decoder) Mod(m Message) (Mod, error) {
 	r := reader{rest: m.Body}
 	switch m.Type {
+	case TypeMeterMod:
+		return r.meterMod()
 	case TypeGroupMod:
 		command, g := r.u16(), r.group()
 		if command > of.OFPGC_DELETE {

@@ -33,6 +33,9 @@ func AppendDumpRequest(dst []byte, xid uint32, kind Dump) []byte {
 		body = be.AppendUint32(be.AppendUint32(body, flow.PortAny), flow.GroupAny)
 		body = appendMatch(append(body, make([]byte, 20)...), flow.Match{}) // padding, and any cookie
 	}
+	if kind == DumpMeters {
+		body = be.AppendUint32(be.AppendUint32(body, allMeters), 0)
+	}
 	if kind == DumpPortCounters {
 		body = be.AppendUint32(be.AppendUint32(body, flow.PortAny), 0)
 	}
