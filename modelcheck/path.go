@@ -84,8 +84,8 @@ func (m *Model) path(g *graph.Graph, host int, source int32, turns []int32, vers
 // known returns a node's rewritten fields, with the bits that they share with the whole class.
 func (m *Model) known(g *graph.Graph, n int32) pipeline.Header {
 	h := g.Headers[g.Nodes[n].Header]
-	for t := range h.Fields.Terms() {
-		h.Fields = h.Fields.With(m.builder.Layout.Get(g.Class.Cube, t.Field), t)
+	for t := range h.Fields.Known.Terms() {
+		h.Fields.Known = h.Fields.Known.With(m.builder.Layout.Get(g.Class.Cube, t.Field), t)
 	}
 	return h
 }
@@ -151,7 +151,7 @@ func (m *Model) sendable(c space.Cube, narrow bool) (match flow.Match) {
 // rewrites lists the fields of a header that differ from what was sent.
 func rewrites(h pipeline.Header) string {
 	var words []string
-	for t := range h.Fields.Terms() {
+	for t := range h.Fields.Known.Terms() {
 		if t.Field != flow.VLANService && (t.Field != flow.VLANPCP || !t.Value.IsZero()) {
 			words = append(words, flow.NewMatch(t).String())
 		}

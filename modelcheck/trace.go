@@ -27,7 +27,7 @@ func Trace(net *topology.Network, tables []flow.Table, fromHost string, packet f
 		return nil, err
 	}
 	t := &tracer{wiring: graph.NewWiring(net, nil), tables: tables, sent: packet, onPath: map[arrival]bool{}}
-	t.follow(Path{Packet: packet.String(), From: fromHost}, arrival{t.wiring.Entry(host), exact(pipeline.Header{Fields: packet})})
+	t.follow(Path{Packet: packet.String(), From: fromHost}, arrival{t.wiring.Entry(host), pipeline.Packet(packet)})
 	return t.paths, nil
 }
 
@@ -44,26 +44,14 @@ type tracer struct {
 	paths  []Path
 }
 
-// exact spells a concrete header in one way: whole fields, and none that is zero.
-func exact(h pipeline.Header) pipeline.Header {
-	var terms []flow.Term
-	for t := range h.Fields.Terms() {
-		if t.Mask = t.Field.FullMask(); !t.Value.IsZero() {
-			terms = append(terms, t)
-		}
-	}
-	h.Fields = flow.NewMatch(terms...)
-	return h
-}
-
 func (t *tracer) changed(h pipeline.Header) string {
 	var terms []flow.Term
 	for _, f := range flow.Fields() {
-		if now := h.Fields.Get(f).Value; now != t.sent.Get(f).Value {
+		if now := h.Fields.Known.Get(f).Value; now != t.sent.Get(f).Value {
 			terms = append(terms, flow.Term{Field: f, Value: now, Mask: f.FullMask()})
 		}
 	}
-	h.Fields = flow.NewMatch(terms...)
+	h.Fields.Known = flow.NewMatch(terms...)
 	return rewrites(h)
 }
 
@@ -93,17 +81,17 @@ func (t *tracer) follow(p Path, at arrival) {
 		sent, end := false, graph.Dropped
 		switch {
 		case run.Unmodelled:
-			end, run.Outputs = graph.NotCovered, nil
+			end, run.Sends = graph.NotCovered, nil
 		case run.Overflow:
-			end, run.Outputs = graph.Overflow, nil
+			end, run.Sends = graph.Overflow, nil
 		}
-		for _, out := range run.Outputs {
+		for _, out := range run.Sends {
 			t.wiring.Send(at.site, out.Port, func(to graph.Site, tunnel bool) {
 				header := out.Header
 				if sent = true; !tunnel {
 					header = graph.OffTunnel(header)
 				}
-				follow(arrival{to, exact(header)})
+				follow(arrival{to, header.Exact()})
 			})
 		}
 		if !sent {

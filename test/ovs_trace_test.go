@@ -57,7 +57,7 @@ func TestModelAgreesWithOpenVSwitch(t *testing.T) {
 				payload = 0x0800
 				fields = fields.With(flow.Exact(flow.IPProto, 17))
 			}
-			for h, hops := (pipeline.Header{Fields: fields}), 0; hops < 4; hops++ {
+			for h, hops := pipeline.Packet(fields), 0; hops < 4; hops++ {
 				outputs := c.compare(seed, 1+source.Uint32N(deadPort-1), h, payload, source.Uint32())
 				if len(outputs) == 0 {
 					break
@@ -81,7 +81,7 @@ type comparison struct {
 }
 
 // compare returns the outputs of the run of the model that the switch took.
-func (c *comparison) compare(seed uint64, inPort uint32, h pipeline.Header, payload uint64, hash uint32) []pipeline.Output {
+func (c *comparison) compare(seed uint64, inPort uint32, h pipeline.Header, payload uint64, hash uint32) []pipeline.Send {
 	runs := pipeline.Forward(c.table, inPort, h, func(port uint32) bool { return port != deadPort })
 	if slices.ContainsFunc(runs, func(r pipeline.Run) bool { return r.Unmodelled || r.Overflow }) {
 		c.outside++
@@ -97,17 +97,17 @@ func (c *comparison) compare(seed uint64, inPort uint32, h pipeline.Header, payl
 	got, wanted := describeCopies(copies), ""
 	for _, run := range runs {
 		var want []ovs.Copy
-		for _, out := range run.Outputs {
-			for _, port := range pipeline.Egress(out.Port, inPort, tracedPorts) {
-				want = append(want, ovs.Copy{Port: port, Tunnel: out.Header.Fields.Get(flow.TunnelID).Value.Lo, Frame: frameOf(out.Header, payload)})
+		for _, out := range run.Sends {
+			for _, port := range pipeline.Egress(out.Port, out.InPort, tracedPorts) {
+				want = append(want, ovs.Copy{Port: port, Tunnel: out.Header.Fields.Known.Get(flow.TunnelID).Value.Lo, Frame: frameOf(out.Header, payload)})
 			}
 		}
 		if describeCopies(want) == got {
 			if h.Tags.Len+h.Labels.Len == 0 {
-				c.compareTrace(seed, inPort, h.Fields, copies, len(runs) == 1)
+				c.compareTrace(seed, inPort, h.Fields.Known, copies, len(runs) == 1)
 			}
 			c.agreed, c.copies = c.agreed+1, c.copies+len(copies)
-			return run.Outputs
+			return run.Sends
 		}
 		wanted = describeCopies(want) + "\nby\n" + strings.Join(run.Acted, "\n")
 	}
@@ -171,15 +171,17 @@ func describeCopies(copies []ovs.Copy) string {
 
 // frameOf lays out a header whose payload has the given Ethernet type.
 func frameOf(h pipeline.Header, payload uint64) ovs.Frame {
-	f := ovs.Frame{Fields: h.Fields.With(flow.Exact(flow.EthType, payload))}
-	if h.Fields.Allows(flow.VLANPCP) {
-		f.Tags = append(h.Tags.At[:h.Tags.Len:h.Tags.Len], h.Fields)
+	f := ovs.Frame{Fields: h.Fields.Known.With(flow.Exact(flow.EthType, payload))}
+	if h.Fields.Known.Allows(flow.VLANPCP) {
+		for _, tag := range append(h.Tags.At[:h.Tags.Len:h.Tags.Len], h.Fields) {
+			f.Tags = append(f.Tags, tag.Known)
+		}
 		slices.Reverse(f.Tags)
 	}
-	if h.Fields.Allows(flow.MPLSLabel) {
-		f.Labels, f.MPLS = []flow.Match{h.Fields}, h.Fields.Get(flow.EthType).Value.Lo
+	if h.Fields.Known.Allows(flow.MPLSLabel) {
+		f.Labels, f.MPLS = []flow.Match{h.Fields.Known}, h.Fields.Known.Get(flow.EthType).Value.Lo
 		for i := h.Labels.Len - 1; i >= 0 && f.Labels[len(f.Labels)-1].Get(flow.MPLSBOS).Value.IsZero(); i-- {
-			f.Labels = append(f.Labels, h.Labels.At[i])
+			f.Labels = append(f.Labels, h.Labels.At[i].Known)
 		}
 	}
 	return f

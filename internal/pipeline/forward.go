@@ -45,10 +45,16 @@ func (c *Choices) Next() bool {
 // maxRuns stops a long chain of ties and select groups from multiplying without end.
 const maxRuns = 1 << 12
 
-// Forward returns every way that a concrete packet can go through a switch:
-// one run for each choice among tied flows and select buckets. Live says which
-// ports are up; nil means all. If there are too many ways, the last is Unmodelled.
+// Forward returns every way that a concrete packet can go through a switch,
+// in all its passes: one run for each choice among tied flows and select
+// buckets. Live says which ports are up; nil means all. If there are too many
+// ways, the last is Unmodelled.
 func Forward(t flow.Table, inPort uint32, h Header, live func(port uint32) bool) []Run {
+	return Ways(t, live, func(sw Switch) Run { return Complete(sw, Process(sw, inPort, h)) })
+}
+
+// Ways is like Forward for any one call of the interpreter, such as a single pass.
+func Ways(t flow.Table, live func(port uint32) bool, pass func(Switch) Run) []Run {
 	sw := &concrete{table: t, live: live}
 	var runs []Run
 	for more := true; more; more = sw.Next() {
@@ -56,33 +62,56 @@ func Forward(t flow.Table, inPort uint32, h Header, live func(port uint32) bool)
 			return append(runs, Run{Unmodelled: true})
 		}
 		sw.acted = nil
-		r := Process(sw, inPort, h, nil)
+		r := pass(sw)
 		r.Acted = sw.acted
 		runs = append(runs, r)
 	}
 	return runs
 }
 
-// concrete looks flows up by reading every one. It is the plain twin of the checker's index.
+// Concrete answers those questions of a Switch that need only a concrete packet.
+type Concrete struct{}
+
+// Test implements Switch.
+func (Concrete) Test(v Values, want flow.Match) bool { return v.Matches(want) }
+
+// Read implements Switch.
+func (Concrete) Read(v Values, f flow.Field, mask flow.Bits) (flow.Bits, bool) {
+	return v.Known.Get(f).Value.And(mask), true
+}
+
+// Symbolic implements Switch.
+func (Concrete) Symbolic() bool { return false }
+
+// Tracker implements Switch: every packet is the first of its connection.
+func (Concrete) Tracker(zone uint16) (uint64, Connection) { return uint64(zone) + 1, New }
+
+// Best returns the flows of the highest priority that match a concrete packet.
+// It reads every flow, and is the plain twin of the checker's index.
+func Best(t flow.Table, table uint8, v Values) (tied []*flow.Flow) {
+	for i := range t.Flows {
+		f := &t.Flows[i]
+		if f.Table > table || len(tied) > 0 && f.Priority < tied[0].Priority {
+			break
+		}
+		if f.Table == table && v.Matches(f.Match) {
+			tied = append(tied, f)
+		}
+	}
+	return tied
+}
+
+// concrete takes each choice in turn.
 type concrete struct {
+	Concrete
 	Choices
 	table flow.Table
 	live  func(uint32) bool
 	acted []string
 }
 
-func (c *concrete) Lookup(table uint8, inPort uint32, fields flow.Match) *flow.Flow {
-	fields = fields.With(flow.Exact(flow.InPort, uint64(inPort)))
-	var tied []*flow.Flow
-	for i := range c.table.Flows {
-		f := &c.table.Flows[i]
-		if f.Table > table || len(tied) > 0 && f.Priority < tied[0].Priority {
-			break
-		}
-		if f.Table == table && c.Test(fields, f.Match) {
-			tied = append(tied, f)
-		}
-	}
+func (c *concrete) Lookup(table uint8, v Values) *flow.Flow {
+	tied := Best(c.table, table, v)
 	if len(tied) == 0 {
 		return nil
 	}
@@ -93,20 +122,17 @@ func (c *concrete) Lookup(table uint8, inPort uint32, fields flow.Match) *flow.F
 
 func (c *concrete) Group(id uint32) *flow.Group {
 	g := c.table.Group(id)
-	if g != nil {
-		c.acted = append(c.acted, fmt.Sprint(g))
+	if g == nil {
+		return nil
+	}
+	// A select group is looked up again in the next pass.
+	if text := fmt.Sprint(g); len(c.acted) == 0 || c.acted[len(c.acted)-1] != text {
+		c.acted = append(c.acted, text)
 	}
 	return g
 }
 
-func (c *concrete) Test(fields, want flow.Match) bool {
-	for t := range want.Terms() {
-		if fields.Get(t.Field).Value.And(t.Mask) != t.Value {
-			return false
-		}
-	}
-	return true
-}
+func (c *concrete) Select(_ *flow.Group, live []*flow.Bucket) int { return c.Choose(len(live)) }
 
 func (c *concrete) Live(port uint32) bool { return c.live == nil || c.live(port) }
 

@@ -2,19 +2,19 @@ package pipeline
 
 import "github.com/cutover-sdn/cutover/openflow/flow"
 
-func (r *run) group(id uint32) {
-	if p, ok := r.sw.(Pruner); ok && !p.Enter(r.level, r.Outputs) {
-		return
-	}
-	g := r.sw.Group(id)
+func (r *run) group(a *flow.Action) {
+	g, hashed := r.sw.Group(a.Arg), r.hashed
+	r.hashed = false
 	switch {
 	case g == nil || !r.descend(r.depth):
 	case g.Foreign != "":
 		r.Unmodelled = true
+	case g.Type == flow.GroupSelect && !hashed:
+		r.freeze(step{table: r.table, action: *a}) // for the datapath's hash
+		r.frozen.hashed = true
 	case g.Type == flow.GroupSelect:
-		r.recirculate() // for the datapath's hash
 		if buckets := r.selectable(g); len(buckets) > 0 {
-			r.bucket(buckets[r.sw.Choose(len(buckets))])
+			r.bucket(buckets[r.sw.Select(g, buckets)])
 		}
 	case g.Type == flow.GroupFastFailover:
 		if b := r.firstLive(g, 0); b != nil {
@@ -34,9 +34,10 @@ func (r *run) bucket(b *flow.Bucket) {
 	}
 	h, inSet, unwrapped := r.h, r.inSet, r.unwrapped
 	r.inSet = true
-	r.depth, r.level = r.depth+1, r.level+1
+	r.depth++
 	r.actionSet(b.Actions)
-	r.depth, r.level = r.depth-1, r.level-1
+	r.endBranch()
+	r.depth--
 	r.h, r.inSet, r.unwrapped = h, inSet, unwrapped
 }
 

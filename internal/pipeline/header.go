@@ -1,28 +1,46 @@
 package pipeline
 
-import "github.com/cutover-sdn/cutover/openflow/flow"
+import (
+	"slices"
+
+	"github.com/cutover-sdn/cutover/openflow/flow"
+)
 
 // Header is a packet's headers, as far as they are known. It is comparable.
 //
-// For a concrete packet, Fields holds exact terms and a missing field is zero.
-// The model checker starts from the zero Header instead, so that Fields holds
-// just the rewritten bits and the rest are whatever the host sent.
+// For a concrete packet, a missing field is zero. The model checker starts from
+// the zero Header instead, so that Fields holds just the rewritten bits and the
+// rest are whatever the host sent.
 type Header struct {
-	Fields flow.Match
+	Fields Values
 	Tags   Stack // the VLAN tags under the one in Fields
 	Labels Stack // what the MPLS fields and the Ethernet type were before each push_mpls
+}
+
+// Packet returns the header of a concrete packet.
+func Packet(fields flow.Match) Header { return Header{Fields: Values{Known: fields}}.Exact() }
+
+// Exact spells a concrete header in one way: whole fields, and none that is zero.
+func (h Header) Exact() Header {
+	h.Fields = h.Fields.exact()
+	for _, s := range [...]*Stack{&h.Tags, &h.Labels} {
+		for i := range s.Len {
+			s.At[i] = s.At[i].exact()
+		}
+	}
+	return h
 }
 
 // Stack holds covered-up fields, the latest last.
 type Stack struct {
 	Len int
-	At  [stackDepth]flow.Match
+	At  [stackDepth]Values
 }
 
 // stackDepth is as many MPLS labels as Open vSwitch handles, and more VLAN tags.
 const stackDepth = 3
 
-func (s *Stack) push(m flow.Match) bool {
+func (s *Stack) push(m Values) bool {
 	if s.Len == stackDepth {
 		return false
 	}
@@ -31,9 +49,9 @@ func (s *Stack) push(m flow.Match) bool {
 	return true
 }
 
-func (s *Stack) pop() (m flow.Match) {
+func (s *Stack) pop() (m Values) {
 	s.Len--
-	m, s.At[s.Len] = s.At[s.Len], flow.Match{}
+	m, s.At[s.Len] = s.At[s.Len], Values{}
 	return m
 }
 
@@ -46,13 +64,20 @@ func isEthType(f flow.Field) bool { return f == flow.EthType }
 // leavesSwitch accepts what an output keeps. The link decides about tun_id.
 func leavesSwitch(f flow.Field) bool { return f == flow.TunnelID || !f.Info().Pipeline }
 
-// restore gives one layer of m the terms that were saved for it.
-func restore(m flow.Match, layer func(flow.Field) bool, saved flow.Match) flow.Match {
-	m = m.Filter(func(f flow.Field) bool { return !layer(f) })
-	for t := range saved.Terms() {
-		m = m.With(t)
+// restore gives one layer of v the values that were saved for it.
+func restore(v Values, layer func(flow.Field) bool, saved Values) Values {
+	v = v.Filter(func(f flow.Field) bool { return !layer(f) })
+	v.Known = v.Known.With(slices.Collect(saved.Known.Terms())...)
+	if !saved.Copied.IsEmpty() {
+		v.Copied = pack(slices.AppendSeq(slices.Collect(v.Copied.All()), saved.Copied.All()))
 	}
-	return m
+	return v
+}
+
+// buried is what a switch cannot see of a frame with several tags.
+type buried struct {
+	tags    Stack
+	ethType Values
 }
 
 func is(f flow.Field, value uint64) flow.Match { return flow.NewMatch(flow.Exact(f, value)) }
@@ -90,8 +115,8 @@ func (r *run) arrive(h Header) {
 	if r.h = h; h.Tags.Len == 0 {
 		return
 	}
-	r.buried, r.h.Tags = h.Tags, Stack{}
-	r.buriedType = h.Fields.Filter(isEthType)
+	r.buried = buried{h.Tags, h.Fields.Filter(isEthType)}
+	r.h.Tags = Stack{}
 	inner := uint64(ethVLAN)
 	if r.sw.Test(h.Tags.At[h.Tags.Len-1], serviceTag) {
 		inner = ethService
@@ -103,10 +128,10 @@ func (r *run) arrive(h Header) {
 func (r *run) depart() Header {
 	h := r.h
 	h.Fields = h.Fields.Filter(leavesSwitch)
-	if r.buried.Len == 0 {
+	if r.buried.tags.Len == 0 {
 		return h
 	}
-	h.Fields, h.Tags = restore(h.Fields, isEthType, r.buriedType), r.buried
+	h.Fields, h.Tags = restore(h.Fields, isEthType, r.buried.ethType), r.buried.tags
 	for _, t := range r.h.Tags.At[:r.h.Tags.Len] {
 		r.Overflow = !h.Tags.push(t) || r.Overflow
 	}
@@ -119,7 +144,7 @@ func (r *run) depart() Header {
 // has reports whether the packet has the protocol that carries a field.
 func (r *run) has(f flow.Field) bool { return r.allows(r.h.Fields, f) }
 
-func (r *run) allows(fields flow.Match, f flow.Field) bool {
+func (r *run) allows(fields Values, f flow.Field) bool {
 	needs := f.Info().Needs
 	for _, need := range needs {
 		if r.sw.Test(fields, need) {
@@ -133,17 +158,17 @@ func (r *run) setField(t flow.Term) {
 	if !r.has(t.Field) {
 		return // a bucket or an action set can meet any packet
 	}
-	if t.Field >= flow.NDTarget && t.Field <= flow.NDTLL && !r.sw.Test(r.h.Fields, codeZero) {
+	if t.Field >= flow.NDTarget && t.Field <= flow.NDTLL && !r.test(codeZero) {
 		return
 	}
 	r.h.Fields = r.h.Fields.With(t)
-	if t.Field == flow.VLANVID && !r.sw.Test(r.h.Fields, tagged) {
+	if t.Field == flow.VLANVID && !r.test(tagged) {
 		r.clearVLAN()
 	}
 }
 
 func (r *run) pushVLAN(ethType uint32) {
-	if r.sw.Test(r.h.Fields, tagged) {
+	if r.test(tagged) {
 		// Open vSwitch tracks two tags within one pipeline.
 		r.Unmodelled = r.Unmodelled || r.h.Tags.Len > 0
 		r.h.Tags.push(r.h.Fields.Filter(isVLAN))
@@ -166,7 +191,7 @@ func (r *run) clearVLAN() {
 }
 
 func (r *run) pushMPLS(ethType uint32) {
-	r.Unmodelled = r.Unmodelled || r.buried.Len > 0
+	r.Unmodelled = r.Unmodelled || r.buried.tags.Len > 0
 	labels := &r.h.Labels
 	// A label that the host sent counts towards the limit too.
 	full := labels.Len == stackDepth-1 && r.allows(labels.At[0], flow.MPLSLabel)
@@ -176,18 +201,18 @@ func (r *run) pushMPLS(ethType uint32) {
 	}
 	if r.has(flow.MPLSLabel) {
 		// How many more the host sent is not known.
-		r.Unmodelled = r.Unmodelled || labels.Len == 1 && !r.sw.Test(r.h.Fields, bottomOfStack)
+		r.Unmodelled = r.Unmodelled || labels.Len == 1 && !r.test(bottomOfStack)
 		r.h.Fields = r.h.Fields.With(flow.Exact(flow.MPLSBOS, 0), flow.Exact(flow.EthType, uint64(ethType)))
 		return
 	}
 	// A first label is "explicit null", with the low bits of the DSCP as its class.
 	var label, class uint64
-	if r.sw.Test(r.h.Fields, ipv6) {
+	if r.test(ipv6) {
 		label = 2
 	}
 	if r.has(flow.IPDSCP) {
 		for bit := uint64(1); bit < 8; bit <<= 1 {
-			if r.sw.Test(r.h.Fields, hasBit(flow.IPDSCP, bit)) {
+			if r.test(hasBit(flow.IPDSCP, bit)) {
 				class |= bit
 			}
 		}
@@ -200,7 +225,7 @@ func (r *run) popMPLS(ethType uint32) {
 	if !r.has(flow.MPLSLabel) {
 		return
 	}
-	var under flow.Match
+	var under Values
 	if r.h.Labels.Len > 0 {
 		// A wrong type makes switches read one protocol as another.
 		under = r.h.Labels.pop()

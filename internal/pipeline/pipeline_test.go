@@ -31,17 +31,17 @@ func table(t *testing.T, text string) flow.Table {
 	return flow.NewTable(flows, groups)
 }
 
-var udp = Header{Fields: flow.NewMatch(flow.Exact(flow.EthType, 0x0800), flow.Exact(flow.IPProto, 17), flow.Exact(flow.IPDSCP, 13))}
+var udp = Packet(flow.NewMatch(flow.Exact(flow.EthType, 0x0800), flow.Exact(flow.IPProto, 17), flow.Exact(flow.IPDSCP, 13)))
 
 // describe gives each run as its outputs, with the fields that differ from udp's.
 func describe(runs []Run) string {
 	var ways []string
 	for _, run := range runs {
 		var copies []string
-		for _, out := range run.Outputs {
+		for _, out := range run.Sends {
 			text := fmt.Sprint(out.Port)
-			for term := range out.Header.Fields.Terms() {
-				if term.Value != udp.Fields.Get(term.Field).Value {
+			for term := range out.Header.Fields.Known.Terms() {
+				if term.Value != udp.Fields.Known.Get(term.Field).Value {
 					text += fmt.Sprintf(",%v=%x", term.Field, term.Value.Lo)
 				}
 			}
@@ -83,7 +83,7 @@ func TestForward(t *testing.T) {
 		{"a first label", "actions=" + push + "2,pop_mpls:0x0800,3", "2,dl_type=8847,mpls_tc=5,mpls_bos=1 3"},
 		{"four labels", "actions=" + push + push + push + push + "2", "overflow"},
 		{"a pop to the wrong type", "actions=" + push + "pop_mpls:0x86dd,2", "unmodelled"},
-		{"recirculation with an action set", "actions=write_actions(4),goto_table:1; table=1,actions=group:1; " + twoWays, "unmodelled | unmodelled"},
+		{"recirculation with an action set", "actions=write_actions(4),goto_table:1; table=1,actions=group:1; " + twoWays, "unmodelled"},
 		{"select in the action set", "actions=write_actions(group:1); " + twoWays, "2 | 3"},
 		{"a write from a bucket", "actions=group:1; group_id=1,type=all,bucket=resubmit(,1); table=1,actions=write_actions(2)", "unmodelled"},
 	} {
@@ -104,7 +104,7 @@ func TestASecondTagHidesThePayload(t *testing.T) {
 		if got := describe(runs); got != c.want {
 			t.Fatalf("%s: got %q, want %q", c.table, got, c.want)
 		}
-		h = runs[0].Outputs[0].Header
+		h = runs[0].Sends[0].Header
 	}
 }
 

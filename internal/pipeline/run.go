@@ -1,10 +1,3 @@
-// Package pipeline says what one switch does with one packet: tables, action
-// sets, groups and rewrites, as Open vSwitch runs them.
-//
-// There is one interpreter. It never reads a header itself, but asks a Switch
-// which flow matches and whether a test holds. Forward answers for a concrete
-// packet; the model checker answers for a whole traffic class. TTLs are taken
-// to be large enough, and queues to change nothing.
 package pipeline
 
 import (
@@ -14,98 +7,90 @@ import (
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
 
-// Switch answers the interpreter's questions. Where several answers are
-// possible it gives one, and the caller runs again for the others.
-type Switch interface {
-	Lookup(table uint8, inPort uint32, fields flow.Match) *flow.Flow // nil for a miss
-	Group(id uint32) *flow.Group
-	Test(fields, want flow.Match) bool
-	Choose(n int) int
-	Live(port uint32) bool
-}
-
-// Pruner is a Switch that may leave groups out of a run. A group works on
-// copies of the packet, so leaving one out changes nothing but what it sends.
-type Pruner interface {
-	// Enter is told how many groups the action is inside, and what has been sent so far.
-	Enter(level int, sent []Output) bool
-}
-
-// Output is one copy of the packet, sent to a port as the action wrote it. See Egress.
-type Output struct {
-	Port   uint32
-	Header Header
-}
-
-// Run is one way through the pipeline.
-type Run struct {
-	Outputs    []Output
-	Acted      []string // the flows and groups that acted; only from Forward
-	Unmodelled bool     // it met something that Cutover does not model
-	Overflow   bool     // it stacked more tags or labels than a switch handles
-}
-
 // Open vSwitch drops a packet that passes either limit.
 const (
 	maxDepth     = 64
 	maxResubmits = 4096
 )
 
+// run is a pass in progress.
 type run struct {
 	Run
 	sw     Switch
-	inPort uint32
 	h      Header
 	set    []flow.Action
-
-	buried     Stack // tags that this switch cannot see
-	buriedType flow.Match
+	stack  list[word]
+	buried buried
 
 	table                    uint8
 	depth, resubmits, groups int
-	level                    int      // groups in progress
 	nested                   []lookup // the backward resubmits in progress
 	failed                   bool     // it passed a limit
 
-	inSet        bool // it is running an action set or a bucket
-	unwrapped    bool // pop_mpls has uncovered headers that the switch has yet to read
-	recirculated bool
+	inSet     bool // it is running an action set or a bucket
+	unwrapped bool // pop_mpls has uncovered headers that the switch has yet to read
+	hashed    bool // the next select group needs no new pass
+
+	// Once a branch is frozen, its steps are not run but kept for the next pass.
+	frozen *Resume
+	later  []step
 }
 
 type lookup struct {
-	table  uint8
-	inPort uint32
-	h      Header
+	table uint8
+	h     Header
+	stack list[word]
 }
 
-// Process runs one packet through a switch, appending its copies to outputs.
-func Process(sw Switch, inPort uint32, h Header, outputs []Output) Run {
-	r := run{Run: Run{Outputs: outputs}, sw: sw, inPort: inPort}
-	r.arrive(h)
-	r.execute(sw.Lookup(0, inPort, r.h.Fields))
-	set := r.set
-	r.set, r.inSet = nil, true
-	r.actionSet(set)
+// step is an action or an instruction, with the table of its flow.
+type step struct {
+	kind   stepKind
+	table  uint8
+	action flow.Action
+}
+
+type stepKind uint8
+
+const (
+	applyAction stepKind = iota
+	writeAction
+	clearActions
+)
+
+// finish runs the action set.
+func (r *run) finish() Run {
+	if r.frozen == nil {
+		set := r.set
+		r.set, r.inSet = nil, true
+		r.actionSet(set)
+	}
+	r.endBranch()
 	if r.failed {
-		// A recirculation starts the counts again, and what went out before it is not taken back.
-		r.Outputs, r.Unmodelled = outputs, r.Unmodelled || r.recirculated
+		r.Sends, r.Resumes = nil, nil
 	}
 	return r.Run
 }
 
-// recirculate marks a point where Open vSwitch may hand the packet to the
-// datapath and read it anew. That is mostly invisible, but it changes which of
-// two tags can be seen, and an action set that is pending may run twice or fail
-// an assertion in ovs-vswitchd (recirc_alloc_id__).
-func (r *run) recirculate() {
-	r.Unmodelled = r.Unmodelled || len(r.set) > 0 || r.h.Tags.Len > 0 || r.buried.Len > 0 && !r.sw.Test(r.h.Fields, tagged)
-	r.recirculated, r.unwrapped = true, false
+// suspend returns the packet as the datapath will hand it back. That is mostly
+// invisible, but it changes which of two tags can be seen, and an action set
+// that is pending may run twice or fail an assertion in ovs-vswitchd (recirc_alloc_id__).
+func (r *run) suspend() Resume {
+	r.Unmodelled = r.Unmodelled || len(r.set) > 0 || r.h.Tags.Len > 0 || r.buried.tags.Len > 0 && !r.test(tagged)
+	return Resume{Header: r.h, stack: r.stack, buried: r.buried, inSet: r.inSet}
 }
 
-// reread comes before each step that needs what pop_mpls has uncovered.
-func (r *run) reread() {
-	if r.unwrapped {
-		r.recirculate()
+// freeze leaves a step, and the rest of its branch, to the next pass.
+func (r *run) freeze(s step) {
+	resume := r.suspend()
+	r.frozen, r.later = &resume, append(r.later[:0], s)
+}
+
+// endBranch lists the next pass of a frozen branch.
+func (r *run) endBranch() {
+	if r.frozen != nil {
+		r.frozen.steps = list[step]{}.prepend(r.later...)
+		r.Resumes = append(r.Resumes, *r.frozen)
+		r.frozen = nil
 	}
 }
 
@@ -122,41 +107,43 @@ func (r *run) execute(f *flow.Flow) {
 		return
 	}
 	r.apply(do.Apply)
-	if do.Clear || len(do.Write) > 0 || do.MetadataMask != 0 {
-		r.reread()
-	}
-	if do.Clear || len(do.Write) > 0 {
-		// Behind a resubmit in an action set, what these do depends on recirculation.
-		r.Unmodelled = r.Unmodelled || r.inSet
-	}
 	if do.Clear {
-		r.set = nil
+		r.do(step{kind: clearActions})
 	}
-	r.set = append(r.set, do.Write...)
+	for _, a := range do.Write {
+		r.do(step{kind: writeAction, action: a})
+	}
 	if do.MetadataMask != 0 {
-		r.setField(flow.Term{Field: flow.Metadata, Value: flow.Bits{Lo: do.Metadata}, Mask: flow.Bits{Lo: do.MetadataMask}})
+		metadata := flow.Term{Field: flow.Metadata, Value: flow.Bits{Lo: do.Metadata}, Mask: flow.Bits{Lo: do.MetadataMask}}
+		r.act(&flow.Action{Kind: flow.SetField, Set: metadata})
 	}
 	if do.Goto != 0 {
-		r.resubmit(r.inPort, do.Goto)
+		r.act(&flow.Action{Kind: flow.Resubmit, Port: flow.PortInPort, Arg: uint32(do.Goto)})
 	}
 }
 
 func (r *run) resubmit(inPort uint32, table uint8) {
-	if r.failed = r.failed || r.depth >= maxDepth || r.resubmits >= maxResubmits; r.failed {
+	if r.failed = r.depth >= maxDepth || r.resubmits >= maxResubmits; r.failed {
 		return
 	}
-	r.reread()
+	if table == flow.SameTable {
+		table = r.table
+	}
+	seen := r.h
+	if inPort != flow.PortInPort {
+		seen.Fields = seen.Fields.With(flow.Exact(flow.InPort, uint64(inPort)))
+	}
 	outer, depth, nested := r.table, r.depth, len(r.nested)
 	if table <= outer {
 		// A lookup inside itself would go on to the limit, and its ties would multiply on the way.
-		this := lookup{table, inPort, r.h}
+		this := lookup{table, seen, r.stack}
 		if r.failed = slices.Contains(r.nested, this); r.failed {
 			return
 		}
 		r.nested = append(r.nested, this)
 		r.depth++
 	}
-	if f := r.sw.Lookup(table, inPort, r.h.Fields); f != nil {
+	if f := r.sw.Lookup(table, seen.Fields); f != nil {
 		r.resubmits++
 		r.table = table
 		r.execute(f)
@@ -170,18 +157,47 @@ func (r *run) apply(actions []flow.Action) {
 	}
 }
 
-func (r *run) act(a *flow.Action) {
-	if r.failed {
-		return
+func (r *run) act(a *flow.Action) { r.do(step{action: *a}) }
+
+func (r *run) do(s step) {
+	s.table = r.table
+	switch {
+	case r.failed:
+	case r.frozen != nil:
+		r.later = append(r.later, s)
+	case r.unwrapped && s.needsPayload():
+		r.freeze(s)
+	case s.kind == applyAction:
+		r.perform(&s.action)
+	default:
+		// Behind a resubmit in an action set, what these do depends on recirculation.
+		r.Unmodelled = r.Unmodelled || r.inSet
+		if s.kind == clearActions {
+			r.set = nil
+		} else {
+			r.set = append(r.set, s.action)
+		}
 	}
-	if a.Kind != flow.Output && a.Kind != flow.ToGroup && (a.Kind != flow.SetField || a.Set.Field > flow.VLANService) {
-		r.reread()
+}
+
+// needsPayload reports whether the switch must first read what pop_mpls has uncovered.
+func (s *step) needsPayload() bool {
+	switch a := &s.action; {
+	case s.kind != applyAction:
+		return true
+	case a.Kind == flow.SetField:
+		return a.Set.Field > flow.VLANService
+	default:
+		return a.Kind != flow.Output && a.Kind != flow.ToGroup
 	}
+}
+
+func (r *run) perform(a *flow.Action) {
 	switch a.Kind {
 	case flow.Output:
-		r.Outputs = append(r.Outputs, Output{a.Port, r.depart()})
+		r.output(a.Port)
 	case flow.ToGroup:
-		r.group(a.Arg)
+		r.group(a)
 	case flow.SetField:
 		r.setField(a.Set)
 	case flow.PushVLAN:
@@ -195,19 +211,18 @@ func (r *run) act(a *flow.Action) {
 	case flow.PopMPLS:
 		r.popMPLS(a.Arg)
 	case flow.Resubmit:
-		port, table := a.Port, uint8(a.Arg)
-		if port == flow.PortInPort {
-			port = r.inPort
-		}
-		if table == flow.SameTable {
-			table = r.table
-		}
-		r.resubmit(port, table)
+		r.resubmit(a.Port, uint8(a.Arg))
 	case flow.DecTTL, flow.SetTTL, flow.DecMPLSTTL, flow.SetMPLSTTL, flow.SetQueue, flow.PopQueue:
 	default:
 		r.Unmodelled = true
 	}
 }
+
+func (r *run) output(port uint32) {
+	r.Sends = append(r.Sends, Send{Port: port, InPort: r.h.Fields.inPort(), Header: r.depart()})
+}
+
+func (r *run) test(want flow.Match) bool { return r.sw.Test(r.h.Fields, want) }
 
 func lastOfKind(actions []flow.Action, kind flow.ActionKind) *flow.Action {
 	for i := len(actions) - 1; i >= 0; i-- {

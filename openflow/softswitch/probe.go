@@ -44,7 +44,7 @@ func (n *Network) Probe(ctx context.Context, fromHost string, packet flow.Match,
 	if !ok {
 		return nil, fmt.Errorf("no host is named %q", fromHost)
 	}
-	first := &arrival{at: n.topology.Hosts[host].At, header: pipeline.Header{Fields: packet}}
+	first := &arrival{at: n.topology.Hosts[host].At, header: pipeline.Packet(packet)}
 	if _, _, up := n.cable(first.at); !up {
 		return []Outcome{{Fate: DeadLink, Fields: packet}}, nil
 	}
@@ -61,13 +61,13 @@ func (s *Switch) packetOut(ports []uint32, frame []byte) {
 		return
 	}
 	from := &arrival{at: topology.Port{Switch: s.index, Number: flow.PortController}}
-	header := pipeline.Header{Fields: flow.NewMatch(
+	header := pipeline.Packet(flow.NewMatch(
 		flow.Exact(flow.EthDst, binary.BigEndian.Uint64(frame)>>16),
 		flow.Exact(flow.EthSrc, binary.BigEndian.Uint64(frame[6:])>>16),
-		flow.Exact(flow.EthType, uint64(binary.BigEndian.Uint16(frame[12:]))))}
+		flow.Exact(flow.EthType, uint64(binary.BigEndian.Uint16(frame[12:])))))
 	j := journey{network: s.network, frame: frame}
 	for _, port := range ports {
-		j.output(from, pipeline.Output{Port: port, Header: header}, 0)
+		j.output(from, pipeline.Send{Port: port, InPort: flow.PortController, Header: header}, 0)
 	}
 	_ = j.run(s.network.ctx, 0) // it fails only when the network closes
 }
@@ -120,13 +120,13 @@ func (j *journey) forward(a *arrival) {
 	s := j.network.switches[a.at.Switch]
 	s.counters.receive(a.at.Number)
 	tables := lookups{Switch: s, table: s.Table()}
-	run := pipeline.Process(&tables, a.at.Number, a.header, nil)
+	run := pipeline.Complete(&tables, pipeline.Process(&tables, a.at.Number, a.header))
 	if run.Unmodelled || run.Overflow {
 		j.end(a, Unmodelled, "", a.header)
 		return
 	}
 	before := len(j.next) + len(j.outcomes)
-	for _, out := range run.Outputs {
+	for _, out := range run.Sends {
 		j.output(a, out, tables.cookie)
 	}
 	if len(j.next)+len(j.outcomes) == before {
@@ -134,9 +134,9 @@ func (j *journey) forward(a *arrival) {
 	}
 }
 
-func (j *journey) output(a *arrival, out pipeline.Output, cookie uint64) {
+func (j *journey) output(a *arrival, out pipeline.Send, cookie uint64) {
 	n, s := j.network, j.network.switches[a.at.Switch]
-	for _, number := range pipeline.Egress(out.Port, a.at.Number, s.ports) {
+	for _, number := range pipeline.Egress(out.Port, out.InPort, s.ports) {
 		port, header := topology.Port{Switch: s.index, Number: number}, out.Header
 		s.counters.send(number)
 		if !n.tunnels[port] {
@@ -163,7 +163,7 @@ func (j *journey) output(a *arrival, out pipeline.Output, cookie uint64) {
 }
 
 func (j *journey) end(last *arrival, fate Fate, host string, header pipeline.Header) {
-	o := Outcome{Fate: fate, Host: host, Fields: header.Fields}
+	o := Outcome{Fate: fate, Host: host, Fields: header.Fields.Known}
 	for a := last; a != nil; a = a.before {
 		o.Switches = append(o.Switches, j.network.topology.Switches[a.at.Switch].Name)
 	}
@@ -174,35 +174,31 @@ func (j *journey) end(last *arrival, fate Fate, host string, header pipeline.Hea
 // lookups answers the pipeline from one version of a switch's table.
 type lookups struct {
 	*Switch
+	pipeline.Concrete
 	table  flow.Table
 	cookie uint64 // of the last flow that matched
 }
 
-func (l *lookups) Lookup(table uint8, inPort uint32, fields flow.Match) *flow.Flow {
-	fields = fields.With(flow.Exact(flow.InPort, uint64(inPort)))
+func (l *lookups) Lookup(table uint8, v pipeline.Values) *flow.Flow {
 	var found *flow.Flow
-	for i, tied := 0, 0; i < len(l.table.Flows); i++ {
-		f := &l.table.Flows[i]
-		if f.Table > table || found != nil && f.Priority < found.Priority {
-			break
-		}
-		if f.Table == table && l.Test(fields, f.Match) {
-			if tied++; l.Choose(tied) == 0 {
-				found, l.cookie = f, f.Cookie
-			}
-		}
+	if tied := pipeline.Best(l.table, table, v); len(tied) > 0 {
+		found = tied[l.Choose(len(tied))]
+		l.cookie = found.Cookie
 	}
 	l.counters.match(found)
 	return found
 }
 
-func (l *lookups) Test(fields, want flow.Match) bool {
-	for t := range want.Terms() {
-		if fields.Get(t.Field).Value.And(t.Mask) != t.Value {
-			return false
+// Select shares packets by weight.
+func (l *lookups) Select(_ *flow.Group, live []*flow.Bucket) (picked int) {
+	total := 0
+	for i, b := range live {
+		total += int(b.Weight)
+		if l.Choose(total) < int(b.Weight) {
+			picked = i
 		}
 	}
-	return true
+	return picked
 }
 
 func (l *lookups) Group(id uint32) *flow.Group { return l.table.Group(id) }

@@ -34,14 +34,14 @@ type excuses struct {
 
 func (s *sim) newPacket(route int) *packet {
 	r := s.routes[route]
-	return &packet{route: route, born: s.now, at: s.net.Hosts[r.from].At, header: pipeline.Header{Fields: r.packet}}
+	return &packet{route: route, born: s.now, at: s.net.Hosts[r.from].At, header: pipeline.Packet(r.packet)}
 }
 
 // hop takes a packet through one switch. It reports whether it has ended, and if badly, how.
 func (s *sim) hop(p *packet, table flow.Table) (ended bool, wrong string) {
 	r, here := s.routes[p.route], p.at.Switch
 	p.path = append(p.path, here)
-	outputs := pipeline.Forward(table, p.at.Number, p.header, nil)[0].Outputs
+	outputs := pipeline.Forward(table, p.at.Number, p.header, nil)[0].Sends
 	if len(outputs) != 1 || outputs[0].Port == p.at.Number {
 		return true, "dropped"
 	}
@@ -61,7 +61,7 @@ func (s *sim) hop(p *packet, table flow.Table) (ended bool, wrong string) {
 		return true, "misdelivered"
 	case !slices.Contains(p.path, r.via):
 		return true, "slipped past its firewall"
-	case !p.header.Fields.Get(flow.VLANVID).Value.IsZero():
+	case !p.header.Fields.Known.Get(flow.VLANVID).Value.IsZero():
 		return true, "delivered with a tag"
 	}
 	return true, ""

@@ -33,7 +33,7 @@ func randomAtom(r *rand.Rand, net *topology.Network) Formula {
 	case 5:
 		low := uint64(r.IntN(2) * 2)
 		return atom(fmt.Sprintf("nw_dst = 10.0.0.%d/31", low), func(p Position) bool {
-			fields := p.Header.Value().Fields
+			fields := p.Header.Value().Fields.Known
 			return fields.Get(flow.EthType).Value.Lo == ethIP && fields.Get(flow.IPv4Dst).Value.Lo&^1 == subnet+low
 		})
 	case 6:

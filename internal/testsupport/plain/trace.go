@@ -89,17 +89,12 @@ func (c *Case) Traces(p Packet, rounds ...Round) (traces []Trace) {
 			}
 		}
 	}
-	follow(Trace{{At: c.Network.Hosts[p.Host].At, Header: concrete(pipeline.Header{Fields: p.Header})}}, 0)
+	follow(Trace{{At: c.Network.Hosts[p.Host].At, Header: concrete(pipeline.Packet(p.Header))}}, 0)
 	return traces
 }
 
 // concrete spells a header in one way, with no field that is zero.
-func concrete(h pipeline.Header) unique.Handle[pipeline.Header] {
-	for _, m := range [...]*flow.Match{&h.Fields, &h.Tags.At[0]} {
-		*m = m.Filter(func(f flow.Field) bool { return !m.Get(f).Value.IsZero() })
-	}
-	return unique.Make(h)
-}
+func concrete(h pipeline.Header) unique.Handle[pipeline.Header] { return unique.Make(h.Exact()) }
 
 func (c *Case) successors(table *Table, here Position) (next []Position) {
 	if known := table.next[here]; known != nil {
@@ -110,8 +105,8 @@ func (c *Case) successors(table *Table, here Position) (next []Position) {
 			panic(fmt.Sprintf("plain: a random table is not modelled: %v", table.Flows))
 		}
 		before := len(next)
-		for _, out := range run.Outputs {
-			for _, number := range pipeline.Egress(out.Port, here.At.Number, c.ports[here.At.Switch]) {
+		for _, out := range run.Sends {
+			for _, number := range pipeline.Egress(out.Port, out.InPort, c.ports[here.At.Switch]) {
 				next = append(next, c.cross(topology.Port{Switch: here.At.Switch, Number: number}, concrete(out.Header)))
 			}
 		}

@@ -27,17 +27,13 @@ type explorer struct {
 
 	splits []split // nodes that tell the class's packets apart
 
-	// The run in progress.
-	at             Node
-	pruning        pruning
-	entered, focus int // groups met, and the depth to which one has been chosen
+	at Node // of the run in progress
 
 	visit   int32
 	cache   []cachedRuns // by switch
 	runs    []run
 	outputs []output
 	lits    []guard.Lit
-	copies  []pipeline.Output
 	edges   edgeSet
 
 	selection
@@ -169,7 +165,7 @@ var innerTags = [...]flow.Match{flow.NewMatch(flow.Exact(flow.EthType, 0x8100)),
 // gone. The next switch would read the second, of which the class says nothing.
 func (x *explorer) showsInnerTag(header int32) bool {
 	h := &x.g.Headers[header]
-	now := h.Fields.Get(flow.VLANVID)
+	now := h.Fields.Known.Get(flow.VLANVID)
 	return now.Mask.AndNot(now.Value).Lo&flow.VLANPresent != 0 && h.Tags.Len == 0 &&
 		(x.Test(h.Fields, innerTags[0]) || x.Test(h.Fields, innerTags[1]))
 }

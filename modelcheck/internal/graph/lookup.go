@@ -68,8 +68,8 @@ func (o *oracle) relate(cube, written space.Cube) relation {
 
 func (o *oracle) cut() { o.cuts = append(o.cuts, slices.Clone(o.rest)) }
 
-func (o *oracle) Test(fields, want flow.Match) bool {
-	o.written, o.want = o.Layout.Append(o.written[:0], fields), o.Layout.Append(o.want[:0], want)
+func (o *oracle) Test(v pipeline.Values, want flow.Match) bool {
+	o.written, o.want = o.Layout.Append(o.written[:0], v.Known.Filter(o.Layout.Fields.Has)), o.Layout.Append(o.want[:0], want)
 	r := o.relate(o.want, o.written)
 	if r == partly && o.cuts == nil {
 		o.cut()
@@ -77,16 +77,13 @@ func (o *oracle) Test(fields, want flow.Match) bool {
 	return r == inside
 }
 
-func (o *oracle) Lookup(id uint8, inPort uint32, fields flow.Match) *flow.Flow {
+func (o *oracle) Lookup(id uint8, v pipeline.Values) *flow.Flow {
 	i := slices.IndexFunc(o.holds.tables, func(t table) bool { return t.id == id })
 	if i < 0 || o.cuts != nil {
 		return nil
 	}
 	t := &o.holds.tables[i]
-	o.written = o.Layout.Append(o.written[:0], fields)
-	if o.holds.readsInPort {
-		o.Layout.Set(o.written, flow.Exact(flow.InPort, uint64(inPort)))
-	}
+	o.written = o.Layout.Append(o.written[:0], v.Known.Filter(o.Layout.Fields.Has))
 	o.want, o.tied = o.class.Cube.Overwrite(o.written, o.want[:0]), o.tied[:0]
 	if t.index != o.asked || !slices.Equal(o.want, o.query) {
 		o.asked, o.query, o.want = t.index, o.want, o.query
@@ -161,6 +158,18 @@ func (o *oracle) Group(id uint32) *flow.Group {
 		}
 	}
 	return nil
+}
+
+func (o *oracle) Select(_ *flow.Group, live []*flow.Bucket) int { return o.Choose(len(live)) }
+
+func (o *oracle) Read(pipeline.Values, flow.Field, flow.Bits) (flow.Bits, bool) {
+	return flow.Bits{}, false
+}
+
+func (o *oracle) Symbolic() bool { return true }
+
+func (o *oracle) Tracker(zone uint16) (uint64, pipeline.Connection) {
+	return uint64(o.sw+1)<<16 | uint64(zone), pipeline.New
 }
 
 func (o *oracle) Live(port uint32) bool {

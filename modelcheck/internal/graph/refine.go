@@ -103,7 +103,7 @@ func (b *Builder) Agreement(g *Graph, m, n int32) space.Cube {
 	if p.Tags != q.Tags || p.Labels != q.Labels {
 		return nil
 	}
-	return space.Agreement(b.Layout.Append(nil, p.Fields), b.Layout.Append(nil, q.Fields))
+	return space.Agreement(b.Layout.Append(nil, p.Fields.Known), b.Layout.Append(nil, q.Fields.Known))
 }
 
 // selectSources finds each source's properties and decides their header tests.

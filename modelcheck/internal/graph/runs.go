@@ -2,8 +2,10 @@ package graph
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
+	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/openflow/flow"
@@ -12,46 +14,16 @@ import (
 // maxRuns bounds the ways for one class through one switch. Real pipelines stay a thousand times below.
 const maxRuns = 1 << 18
 
-// The choices of groups that run side by side multiply. Past this many runs they are taken apart.
-const manyRuns = 16
-
 // run is one way through a switch, as ranges of explorer.lits and explorer.outputs.
 type run struct {
 	litLo, litHi, outLo, outHi int32
 	end                        Site // where the packet ends if nothing is sent
-	partial                    bool // it left groups out, which may have sent something
+	partial                    bool // another pass may send something
 }
 
 type output struct {
 	port           uint32
 	tunnel, header int32 // the header on a tunnel, and elsewhere
-}
-
-// pruning is which groups a run enters.
-type pruning uint8
-
-const (
-	allGroups pruning = iota
-	oneGroup          // of those side by side: enough to find every copy
-	untilSent         // enough to find the runs that send none
-)
-
-// Enter implements pipeline.Pruner.
-func (x *explorer) Enter(level int, sent []pipeline.Output) bool {
-	switch x.entered++; x.pruning {
-	case oneGroup:
-		if level < x.focus || x.Choose(2) == 0 {
-			return false
-		}
-		x.focus++
-	case untilSent:
-		left := false
-		for i := 0; i < len(sent) && !left; i++ {
-			x.Wiring.Send(x.at.Site, sent[i].Port, func(Site, bool) { left = true })
-		}
-		return !left
-	}
-	return true
 }
 
 // process appends the ways through a switch to x.runs, or sets x.cuts. It
@@ -61,39 +33,64 @@ func (x *explorer) process(ctx context.Context, at Node) (shared bool, err error
 	if x.holds = x.load(x.sw); x.Met != nil {
 		x.Met(x.sw, nil)
 	}
-	complete, err := x.enumerate(ctx, allGroups)
-	if complete || err != nil {
-		return !x.holds.readsInPort, err
+	// Ways that have the same passes left are followed once, so that choices do not multiply.
+	type way struct {
+		left         []int // indexes in resumes
+		assumed      []guard.Lit
+		sent, sawCut bool
 	}
-	if _, err = x.enumerate(ctx, oneGroup); err == nil && x.cuts == nil {
-		_, err = x.enumerate(ctx, untilSent)
-	}
-	return false, err
-}
-
-func (x *explorer) enumerate(ctx context.Context, p pruning) (complete bool, err error) {
-	x.pruning = p
-	x.Reset()
-	for count, more := 1, true; more; count, more = count+1, x.Next() {
-		x.assumed, x.entered, x.focus, x.sawDeadLink = x.assumed[:0], 0, 0, false
-		result := pipeline.Process(x, x.Wiring.Port(x.at.Site).Number, x.g.Headers[x.at.Header], x.copies[:0])
-		switch x.copies = result.Outputs; {
-		case x.cuts != nil:
-			return true, nil
-		case count%256 == 0 && ctx.Err() != nil:
-			return false, ctx.Err()
-		case count > maxRuns:
-			return false, update.TooLarge("switch %s: one packet can go through it in more than %d ways; remove ties in priority, or change fewer tables at once",
-				x.Network.Switches[x.sw].Name, maxRuns)
-		case count > manyRuns && x.entered > 1 && p == allGroups:
-			return false, nil
+	var resumes []pipeline.Resume
+	var seen map[string]bool
+	count := 0
+	for ways := []way{{}}; len(ways) > 0; ways = ways[1:] {
+		x.Reset()
+		for more := true; more; more = x.Next() {
+			next := ways[0]
+			x.assumed, x.sawDeadLink = append(x.assumed[:0], next.assumed...), next.sawCut
+			var result pipeline.Run
+			if next.left == nil {
+				result = pipeline.Process(x, x.Wiring.Port(at.Site).Number, x.g.Headers[at.Header])
+			} else {
+				result = pipeline.Continue(x, resumes[next.left[0]])
+				next.left = slices.Clone(next.left[1:])
+			}
+			switch count++; {
+			case x.cuts != nil:
+				return !x.holds.readsInPort, nil
+			case count%256 == 0 && ctx.Err() != nil:
+				return false, ctx.Err()
+			case count > maxRuns:
+				return false, update.TooLarge("switch %s: one packet can go through it in more than %d ways; remove ties in priority, or change fewer tables at once",
+					x.Network.Switches[x.sw].Name, maxRuns)
+			}
+			for _, r := range result.Resumes {
+				if !slices.Contains(resumes, r) {
+					resumes = append(resumes, r)
+				}
+				i := slices.Index(resumes, r)
+				result.Unmodelled = result.Unmodelled || len(next.left) > 256 || len(ways[0].left) > 0 && i == ways[0].left[0]
+				next.left = append(next.left, i)
+			}
+			x.addRun(&result, next.sent || len(next.left) > 0)
+			if len(next.left) == 0 || result.Unmodelled || result.Overflow {
+				continue
+			}
+			for _, send := range result.Sends {
+				x.Wiring.Send(at.Site, send.Port, func(Site, bool) { next.sent = true })
+			}
+			next.assumed, next.sawCut = slices.Clone(x.assumed), x.sawDeadLink
+			if seen == nil {
+				seen = map[string]bool{}
+			}
+			if key := fmt.Sprint(next); !seen[key] {
+				seen[key], ways = true, append(ways, next)
+			}
 		}
-		x.addRun(&result)
 	}
-	return true, nil
+	return !x.holds.readsInPort && seen == nil, nil
 }
 
-func (x *explorer) addRun(result *pipeline.Run) {
+func (x *explorer) addRun(result *pipeline.Run, partial bool) {
 	r := run{litLo: int32(len(x.lits)), outLo: int32(len(x.outputs)), end: Dropped}
 	slices.Sort(x.assumed)
 	x.lits = append(x.lits, x.assumed...)
@@ -103,18 +100,18 @@ func (x *explorer) addRun(result *pipeline.Run) {
 	case result.Overflow:
 		r.end = Overflow
 	default:
-		if r.partial = x.pruning == oneGroup; x.sawDeadLink {
+		if r.partial = partial; x.sawDeadLink {
 			r.end = DeadLink
 		}
-		for i := range result.Outputs {
-			x.addOutput(&result.Outputs[i])
+		for i := range result.Sends {
+			x.addOutput(&result.Sends[i])
 		}
 	}
 	r.litHi, r.outHi = int32(len(x.lits)), int32(len(x.outputs))
 	x.runs = append(x.runs, r)
 }
 
-func (x *explorer) addOutput(o *pipeline.Output) {
+func (x *explorer) addOutput(o *pipeline.Send) {
 	out := output{port: o.Port, tunnel: x.header(&o.Header)}
 	if out.header = out.tunnel; x.Layout.Fields.Has(flow.TunnelID) {
 		plain := OffTunnel(o.Header)
@@ -125,14 +122,14 @@ func (x *explorer) addOutput(o *pipeline.Output) {
 
 // header interns a header, less the bits that were written with what the class has anyway.
 func (x *explorer) header(raw *pipeline.Header) int32 {
-	if raw.Fields == (flow.Match{}) && raw.Tags.Len+raw.Labels.Len == 0 {
+	if raw.Fields == (pipeline.Values{}) && raw.Tags.Len+raw.Labels.Len == 0 {
 		return 0
 	}
 	h := *raw
-	h.Fields = x.differing(h.Fields)
+	h.Fields.Known = x.differing(h.Fields.Known)
 	for _, s := range [...]*pipeline.Stack{&h.Tags, &h.Labels} {
 		for i := range s.Len {
-			s.At[i] = x.differing(s.At[i])
+			s.At[i].Known = x.differing(s.At[i].Known)
 		}
 	}
 	id, ok := x.headerIDs[h]
