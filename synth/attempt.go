@@ -40,6 +40,7 @@ func (p *planner) newAttempt(ctx context.Context, from []flow.Table, method Meth
 	a.binding, a.waiting = a.danglingGroups(), a.capacities()
 	var err error
 	if a.model, err = a.newModel(ctx); err == nil {
+		a.waiting = append(a.waiting, a.load.Constraints...)
 		p.stats.Units, p.stats.Classes, p.stats.States = len(a.stepOf), a.model.Classes, a.model.States
 	}
 	return a, err

@@ -18,6 +18,8 @@ type Bandwidth struct {
 	MaxUtilization float64 // the share of a link's rate that may be used; 0 for all of it
 	Least          bool    // in place of MaxUtilization: find the plan with the lowest peak
 	WorstECMP      bool    // a demand counts in full on each bucket of a select group
+
+	trialPeak float64 // with Least: the limit of one trial; 0 for none
 }
 
 // TrafficDemand is the most that a host sends of some packets.

@@ -26,7 +26,7 @@ func (p *planner) impossible(ctx context.Context, a *attempt) (*Plan, error) {
 	}
 	var reliefs []string
 	for _, c := range core {
-		b := breachIn(a.parts[i], c)
+		b := a.breachIn(a.parts[i], c)
 		plan.Conflict = append(plan.Conflict, newDemand(a.parts[i], c.Vars(false), c.Vars(true), b, a.name))
 		reliefs = append(reliefs, b.help)
 	}
@@ -47,9 +47,9 @@ func (p *planner) impossible(ctx context.Context, a *attempt) (*Plan, error) {
 }
 
 // breachIn says what a clause was learned from.
-func breachIn(part *modelcheck.Part, c *order.Clause) breach {
+func (u *units) breachIn(part *modelcheck.Part, c *order.Clause) breach {
 	if c.Trace == nil {
-		return breachOf(c.Cause)
+		return u.breachOf(c.Cause)
 	}
 	f := part.Describe(c.Trace)
 	return breach{property: f.Property, finding: f, help: relief(f.Property)}
@@ -86,7 +86,7 @@ func list(names []string, word string) string {
 
 // newDemand says that one of first must come before one of then.
 func newDemand(part *modelcheck.Part, first, then []guard.Var, b breach, name func(guard.Var) string) Demand {
-	d := Demand{First: namesOf(part, first, name), Then: namesOf(part, then, name), Property: b.property}
+	d := Demand{First: namesOf(part, first, name), Then: namesOf(part, then, name), Property: b.property, Link: b.link}
 	if b.finding != nil {
 		d.Path = &b.finding.Path
 	}

@@ -5,14 +5,15 @@ import (
 
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/synth/internal/load"
 	"github.com/cutover-sdn/cutover/synth/internal/order"
 )
 
 // breach is a broken promise, in words.
 type breach struct {
 	property string
-	detail   string              // what goes wrong, if no packet shows it
-	finding  *modelcheck.Finding // or the packet that does
+	finding  *modelcheck.Finding // the packet that shows it, if one does
+	link     *LinkLoad           // or the link that is too full
 	help     string              // what would lift the constraint
 }
 
@@ -21,20 +22,21 @@ func (b breach) evidence() string {
 	switch {
 	case b.finding != nil:
 		return ": " + b.finding.Path.String()
-	case b.detail != "":
-		return ": " + b.detail
+	case b.link != nil:
+		return ": " + b.link.String()
 	}
 	return ""
 }
 
 // breachOf reads a violation's Cause.
-func breachOf(cause any) breach {
+func (u *units) breachOf(cause any) breach {
 	switch cause := cause.(type) {
 	case func() *modelcheck.Finding:
 		f := cause()
 		return breach{property: f.Property, finding: f, help: "lose_copies = true under [update] lets a host miss its copy of a flood or a multicast on the way"}
-	case func() breach:
-		return cause()
+	case load.Overload:
+		link := u.describeOverload(cause)
+		return breach{property: bandwidthPromise, link: &link, help: `raise max_utilization under [update]; "least" finds the lowest peak that has a plan`}
 	}
 	return cause.(breach)
 }

@@ -36,12 +36,13 @@ func Explain(ctx context.Context, problem *Problem, plan *Plan) error {
 	for _, step := range r.steps {
 		e.bundles[step.Switch]++
 	}
-	for _, part := range m.Parts(nil) {
+	parts, constraints := r.split(m, r.load.Constraints)
+	for i, part := range parts {
 		product, err := part.Product(ctx, 0)
 		if err != nil {
 			return err
 		}
-		if err := e.explain(ctx, part, r.problem(part, product, nil)); err != nil {
+		if err := e.explain(ctx, part, r.problem(part, product, constraints[i])); err != nil {
 			return err
 		}
 	}
@@ -90,7 +91,7 @@ func (e *explainer) explain(ctx context.Context, part *modelcheck.Part, p *order
 		if len(early) == 0 || len(late) == 0 {
 			early, late = c.Vars(false), c.Vars(true)
 		}
-		b := breachIn(part, c)
+		b := e.breachIn(part, c)
 		d := newDemand(part, early, late, b, e.title)
 		d.Round = int(round) + 1
 		d.InFlight = last == round

@@ -31,7 +31,8 @@ func ReadPlan(r io.Reader) (*Plan, error) {
 	var stored struct {
 		Plan
 		Rounds []struct {
-			Then    Then `json:"then"`
+			Then    Then       `json:"then"`
+			Fullest []LinkLoad `json:"fullest_links"`
 			Updates []struct {
 				Switch       string   `json:"switch"`
 				Delete       []string `json:"delete"`
@@ -62,6 +63,7 @@ func ReadPlan(r io.Reader) (*Plan, error) {
 		if plan.Rounds[i].Then = round.Then; round.Then != Barrier && round.Then != Wait {
 			return nil, fmt.Errorf(`round %d: "then" is %q; write "barrier" or "wait"`, i+1, round.Then)
 		}
+		plan.Rounds[i].Fullest = round.Fullest
 		for _, u := range round.Updates {
 			var c flow.Change
 			err := errors.Join(parseAll(data, u.Delete, &c.Delete), parseAll(data, u.Add, &c.Add),
@@ -117,7 +119,16 @@ func (p *Plan) WriteJSON(w io.Writer) error {
 			}
 			b = out.AvailableBuffer()
 		}
-		b = append(appendString(append(b, "],\n     \"then\": "...), string(round.Then)), '}')
+		b = appendString(append(b, "],\n     \"then\": "...), string(round.Then))
+		if len(round.Fullest) > 0 {
+			frame = bytes.Buffer{} // tail is in the old one
+			encoder.SetIndent("", "")
+			if err := encoder.Encode(round.Fullest); err != nil {
+				return err
+			}
+			b = append(append(b, ",\n     \"fullest_links\": "...), bytes.TrimSpace(frame.Bytes())...)
+		}
+		b = append(b, '}')
 	}
 	if _, err := out.Write(append(b, tail...)); err != nil {
 		return err

@@ -133,6 +133,7 @@ type Demand struct {
 	Then     []string         `json:"then"`
 	Property string           `json:"property"`       // the promise at stake
 	Path     *modelcheck.Path `json:"path,omitempty"` // the packet that would break it
+	Link     *LinkLoad        `json:"link,omitempty"` // or the link that would be too full
 	Text     string           `json:"text"`           // all of this as a sentence
 
 	Round    int  `json:"round,omitempty"`     // in Because: the round, from 1, that cannot come earlier
@@ -145,6 +146,7 @@ type Verdict struct {
 	Reason  string              `json:"reason,omitempty"`
 	Round   int                 `json:"round,omitempty"` // from 1: where it goes wrong
 	Finding *modelcheck.Finding `json:"finding,omitempty"`
+	Link    *LinkLoad           `json:"link,omitempty"`     // that can be too full
 	MaxHops int                 `json:"max_hops,omitempty"` // the longest trace that a safe plan allows
 }
 

@@ -31,6 +31,9 @@ func (p *Problem) validate() error {
 	if p.TagVLAN > 4094 {
 		return fmt.Errorf("the tag VLAN is %d; use one from 1 to 4094", p.TagVLAN)
 	}
+	if err := p.Bandwidth.validate(p.Network); err != nil {
+		return err
+	}
 	if err := p.checkOwn(); err != nil {
 		return err
 	}
@@ -72,13 +75,20 @@ func (u *units) usesTags() bool {
 		slices.ContainsFunc(u.steps, func(s update.Step) bool { return versiontag.FirstFlow(s.Change.Add, u.TagVLAN) != nil }))
 }
 
+// newModel also works out u.load.
 func (u *units) newModel(ctx context.Context) (*modelcheck.Model, error) {
 	posed := update.Update{Network: u.Network, Tables: u.from, Steps: u.steps, Down: u.Down, Absent: u.Absent}
 	posed.LoseCopies, posed.LinkFailures, posed.Strict = u.LoseCopies, u.LinkFailures, u.Strict
 	if u.usesTags() {
 		posed.Tag = u.TagVLAN
 	}
-	return modelcheck.NewModel(ctx, posed, u.Properties, u.Preserve)
+	posed.Demands = u.Bandwidth.traffic()
+	m, err := modelcheck.NewModel(ctx, posed, u.Properties, u.Preserve)
+	if err != nil {
+		return nil, err
+	}
+	u.load, err = u.newLoad(ctx, m.Routes())
+	return m, err
 }
 
 // refusal says why no order of the steps may run, or returns nil.
@@ -107,5 +117,5 @@ func (u *units) refusal(ctx context.Context, m *modelcheck.Model) (*Plan, error)
 		// A controller's log may show the reason alone, so it names the way.
 		return &Plan{Result: Held, Reason: "a dead link or an absent switch stands in the way of " + m.Held[0].String(), Violations: m.Held}, nil
 	}
-	return nil, nil
+	return u.overloaded(ctx)
 }

@@ -23,7 +23,11 @@ func Synthesize(ctx context.Context, problem *Problem, options Options) (*Plan, 
 		p.changes[sw] = flow.Diff(p.From[sw], p.To[sw])
 		return nil
 	})
-	plan, err := p.plan(ctx)
+	search := p.plan
+	if p.Bandwidth.Least && len(p.Bandwidth.Demands) > 0 {
+		search = p.least
+	}
+	plan, err := search(ctx)
 	if errors.Is(err, context.DeadlineExceeded) {
 		plan, err = &Plan{Result: Unknown, Reason: "time ran out before a plan was found or ruled out", Help: []string{"allow more time with timeout"}}, nil
 	}
@@ -41,6 +45,8 @@ type planner struct {
 	Options
 	changes []flow.Change // by switch
 	stats   Stats
+
+	peakOfEnds float64 // the greatest utilization before or after the update
 }
 
 func (p *planner) plan(ctx context.Context) (*Plan, error) {
@@ -58,6 +64,7 @@ func (p *planner) plan(ctx context.Context) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
+	p.peakOfEnds = max(peakOf(a.fullest(a.load.Before)), peakOf(a.fullest(a.load.After)))
 	if err := a.model.Usable(p.Checker); err != nil {
 		return nil, err
 	}
@@ -160,6 +167,7 @@ func (p *planner) naive(a *attempt) *Plan {
 	plan := &Plan{Method: Naive, Rounds: a.rounds(nil)}
 	r, _ := p.replay(plan)
 	r.describe(plan, a.model, a.model.Hops)
+	a.describeLoad(plan, make([]int32, len(a.stepOf)))
 	plan.Exempt, plan.Assumptions = nil, []string{"nothing is promised while a naive update runs"}
 	return plan
 }

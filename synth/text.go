@@ -72,6 +72,9 @@ func (t *planText) refusal() {
 	}
 	t.Printf("%s %s\n", heading, p.Reason)
 	t.Findings("What breaks", p.Violations)
+	if len(p.Overloads) > 1 { // the reason has the first
+		t.Section("Links that are too full", len(p.Overloads), func(i int) { t.Printf("  %v\n", p.Overloads[i]) })
+	}
 	t.demands("These demands contradict each other", p.Conflict)
 	t.List("What would help", p.Help)
 }
@@ -121,6 +124,7 @@ func (t *planText) planned() {
 		terminal.Count(changes, "flow change"), terminal.Count(len(switches), "switch"),
 		terminal.Count(len(p.Rounds), "round"), terminal.Count(p.Waits, "wait"), roughDuration(p.Seconds))
 	t.promise()
+	t.peak()
 
 	if t.All || changes <= textMaxFlows {
 		t.roundsByFlow()
@@ -183,6 +187,29 @@ func (t *planText) promise() {
 	t.Printf("no loops.\n")
 }
 
+func (t *planText) peak() {
+	p := t.plan
+	switch {
+	case p.PeakUtilization == 0:
+	case p.LeastPeak:
+		t.Printf("Peak utilization: %s, the lowest possible.\n", percent(p.PeakUtilization))
+	case t.problem != nil && t.problem.Bandwidth.Least:
+		t.Printf("Peak utilization: %s; a lower one is not ruled out.\n", percent(p.PeakUtilization))
+	default:
+		t.Printf("Peak utilization: %s.\n", percent(p.PeakUtilization))
+	}
+}
+
+func (t *planText) fullest(round *Round) {
+	var links []string
+	for _, l := range round.Fullest {
+		links = append(links, l.Link+" "+percent(l.Utilization))
+	}
+	if links != nil {
+		t.Printf("  %s\n", terminal.Dim("fullest links: "+strings.Join(links, ", ")))
+	}
+}
+
 func (t *planText) roundsByFlow() {
 	tables := map[string]flow.Table{}
 	if t.problem != nil {
@@ -204,6 +231,7 @@ func (t *planText) roundsByFlow() {
 				tables[u.Switch] = tables[u.Switch].Apply(u.Change)
 			}
 		}
+		t.fullest(&round)
 		if round.Then == Wait && i < len(t.plan.Rounds)-1 {
 			t.Printf("\n%s\n", terminal.Bold("Wait for the packets in flight"))
 		}
@@ -228,6 +256,7 @@ func (t *planText) roundsBySwitch() {
 		}
 		t.Printf("%s %s on %s\n", terminal.Bold("Round "+strconv.Itoa(i+1)+":"), terminal.Count(changes, "flow change"),
 			t.Join(len(updates), func(j int) string { return updates[j].Switch }))
+		t.fullest(&rounds[i])
 		if rounds[i].Then == Wait && i < len(rounds)-1 {
 			t.Printf("%s\n", terminal.Bold("Wait for the packets in flight"))
 		}

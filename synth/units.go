@@ -7,6 +7,7 @@ import (
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/synth/internal/load"
 	"github.com/cutover-sdn/cutover/synth/internal/order"
 )
 
@@ -19,6 +20,8 @@ type units struct {
 	first     []guard.Var // by step
 	stepOf    []int32     // by variable
 	noBundles []bool      // by switch: it has no bundles
+
+	load *load.Model // once there is a model
 }
 
 func (p *Problem) newUnits(from []flow.Table) *units {

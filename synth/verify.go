@@ -55,7 +55,7 @@ func (p *Problem) certify(ctx context.Context, plan *Plan) (*Verdict, error) {
 		return nil, err
 	}
 	verdict := Verdict{Safe: true, MaxHops: m.Hops}
-	for _, v := range verdicts {
+	for _, v := range append(verdicts, r.checkLoad()) {
 		if !v.Safe && (verdict.Safe || v.Round < verdict.Round) {
 			verdict = v
 		} else if verdict.Safe {
@@ -64,6 +64,7 @@ func (p *Problem) certify(ctx context.Context, plan *Plan) (*Verdict, error) {
 	}
 	if verdict.Safe {
 		r.describe(plan, m, verdict.MaxHops)
+		r.describeLoad(plan, r.roundsOfAll())
 	}
 	return &verdict, nil
 }
@@ -75,6 +76,29 @@ func (r *replay) roundsOf(part *modelcheck.Part) []int32 {
 		rounds[i] = r.roundOf[r.stepOf[v]]
 	}
 	return rounds
+}
+
+func (r *replay) roundsOfAll() []int32 {
+	rounds := make([]int32, len(r.stepOf))
+	for v, step := range r.stepOf {
+		rounds[v] = r.roundOf[step]
+	}
+	return rounds
+}
+
+// checkLoad finds the first round in which a link can be too full. Links tie parts together, so they are checked apart.
+func (r *replay) checkLoad() Verdict {
+	for _, epoch := range epochsOf(r.roundsOfAll(), r.noBundlesByVar(), r.waits) {
+		if firstViolation(epoch, r.load.Constraints) == nil {
+			continue
+		}
+		for epoch.Last = epoch.First; ; epoch.Last++ {
+			if found := firstViolation(epoch, r.load.Constraints); found != nil {
+				return r.breachOf(found.Cause).verdict(epoch.Last)
+			}
+		}
+	}
+	return Verdict{Safe: true}
 }
 
 func (r *replay) check(ctx context.Context, part *modelcheck.Part, p *order.Problem) (Verdict, error) {
@@ -93,7 +117,7 @@ func (r *replay) check(ctx context.Context, part *modelcheck.Part, p *order.Prob
 		}
 		found, hops := timed.Check(epoch, p.Product)
 		if found != nil || firstViolation(epoch, p.Constraints) != nil {
-			return unsafe(part, p, epoch), nil
+			return r.unsafe(part, p, epoch), nil
 		}
 		verdict.MaxHops = max(verdict.MaxHops, hops)
 	}
@@ -101,21 +125,21 @@ func (r *replay) check(ctx context.Context, part *modelcheck.Part, p *order.Prob
 }
 
 // unsafe finds the first round in which an epoch goes wrong.
-func unsafe(part *modelcheck.Part, p *order.Problem, epoch guard.Epoch) Verdict {
+func (r *replay) unsafe(part *modelcheck.Part, p *order.Problem, epoch guard.Epoch) Verdict {
 	for epoch.Last = epoch.First; ; epoch.Last++ {
 		if found, _ := timed.Check(epoch, p.Product); found != nil {
 			f := part.Describe(found)
 			return breach{property: f.Property, finding: f}.verdict(epoch.Last)
 		}
 		if found := firstViolation(epoch, p.Constraints); found != nil {
-			return breachOf(found.Cause).verdict(epoch.Last)
+			return r.breachOf(found.Cause).verdict(epoch.Last)
 		}
 	}
 }
 
 func (b breach) verdict(round int32) Verdict {
 	if b.finding == nil {
-		return Verdict{Reason: fmt.Sprintf("it can break %q%s", b.property, b.evidence()), Round: int(round) + 1}
+		return Verdict{Reason: fmt.Sprintf("it can break %q%s", b.property, b.evidence()), Round: int(round) + 1, Link: b.link}
 	}
 	return Verdict{Reason: fmt.Sprintf("a packet can break %q", b.property), Round: int(round) + 1, Finding: b.finding}
 }

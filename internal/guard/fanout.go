@@ -19,7 +19,7 @@ type Way struct {
 	// version of one select group. Those with the same Bucket too are
 	// alternatives for that bucket's Share of the traffic.
 	Select, Bucket uint16
-	Share          float32
+	Share          float64
 }
 
 // Copy is one packet that leaves a node.
