@@ -135,24 +135,3 @@ func (c *concrete) Group(id uint32) *flow.Group {
 func (c *concrete) Select(_ *flow.Group, live []*flow.Bucket) int { return c.Choose(len(live)) }
 
 func (c *concrete) Live(port uint32) bool { return c.live == nil || c.live(port) }
-
-// Egress returns the ports that an output sends to, given all the switch's
-// ports. A packet goes back where it came from only by IN_PORT. NORMAL is
-// taken to flood. CONTROLLER and LOCAL stand for themselves.
-func Egress(port, inPort uint32, all []uint32) []uint32 {
-	switch port {
-	case flow.PortInPort:
-		return []uint32{inPort}
-	case flow.PortFlood, flow.PortAll, flow.PortNormal:
-		out := make([]uint32, 0, len(all))
-		for _, p := range all {
-			if p != inPort {
-				out = append(out, p)
-			}
-		}
-		return out
-	case inPort:
-		return nil
-	}
-	return []uint32{port}
-}

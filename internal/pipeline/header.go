@@ -61,9 +61,6 @@ func isVLAN(f flow.Field) bool {
 func isMPLS(f flow.Field) bool    { return f == flow.MPLSLabel || f == flow.MPLSTC || f == flow.MPLSBOS }
 func isEthType(f flow.Field) bool { return f == flow.EthType }
 
-// leavesSwitch accepts what an output keeps. The link decides about tun_id.
-func leavesSwitch(f flow.Field) bool { return f == flow.TunnelID || !f.Info().Pipeline }
-
 // restore gives one layer of v the values that were saved for it.
 func restore(v Values, layer func(flow.Field) bool, saved Values) Values {
 	v = v.Filter(func(f flow.Field) bool { return !layer(f) })

@@ -3,7 +3,6 @@ package graph
 import (
 	"slices"
 
-	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
@@ -27,6 +26,7 @@ const (
 // Wiring numbers the sites of a network and knows where each port leads.
 type Wiring struct {
 	Network *topology.Network
+	Medium  *pipeline.Medium
 
 	firstLocal, firstPort Site
 	first                 []int32 // switch s has ports[first[s]:first[s+1]]
@@ -37,30 +37,20 @@ type Wiring struct {
 
 type port struct {
 	topology.Port
-	leads  Site
+	leads  Site // NotCovered if that depends on the packet, or is several places
 	tunnel bool
 }
 
 // NewWiring numbers a network in which the links at some ports are down.
 func NewWiring(n *topology.Network, down []topology.Port) *Wiring {
-	w := &Wiring{Network: n, first: make([]int32, 1, len(n.Switches)+1)}
+	w := &Wiring{Network: n, Medium: pipeline.NewMedium(n), first: make([]int32, 1, len(n.Switches)+1)}
 	w.firstLocal = firstHost + Site(len(n.Hosts))
 	w.firstPort = w.firstLocal + Site(len(n.Switches))
-	plugged := guard.NewLists(len(n.Switches), func(add func(sw, number int32)) {
-		for _, l := range n.Links {
-			add(int32(l.A.Switch), int32(l.A.Number))
-			add(int32(l.B.Switch), int32(l.B.Number))
-		}
-		for _, h := range n.Hosts {
-			add(int32(h.At.Switch), int32(h.At.Number))
-		}
-	})
-	w.numbers, w.ports = make([]uint32, 0, 2*len(n.Links)+len(n.Hosts)), make([]port, 2*len(n.Links)+len(n.Hosts))
 	for sw := range n.Switches {
-		for _, number := range plugged.Of(int32(sw)) {
-			w.numbers = append(w.numbers, uint32(number))
+		for _, number := range w.Medium.Ports(sw) {
+			w.numbers = append(w.numbers, number)
+			w.ports = append(w.ports, port{Port: topology.Port{Switch: sw, Number: number}, leads: NotCovered})
 		}
-		slices.Sort(w.numbers[w.first[sw]:])
 		w.first = append(w.first, int32(len(w.numbers)))
 	}
 	for _, l := range n.Links {
@@ -126,6 +116,39 @@ func (w *Wiring) Live(p topology.Port) bool {
 	return p.Number == flow.PortLocal || i >= 0 && w.ports[i].leads != DeadLink
 }
 
+// Tracker names the connection tracker of a zone at a switch.
+func (w *Wiring) Tracker(sw int, zone uint16) uint64 { return w.Medium.Tracker(sw, zone) }
+
+// Deliver calls arrive for each copy that a send makes of a packet that came in
+// at a site: with where it gets to, its header there, and the site of the port
+// that it left by, or -1 if nothing is plugged in. It may put questions to sw.
+func (w *Wiring) Deliver(sw pipeline.Switch, at Site, s pipeline.Send, arrive func(to Site, h pipeline.Header, out Site)) {
+	from := w.Port(at).Switch
+	w.Medium.Deliver(sw, from, s, func(a pipeline.Arrival) {
+		to := Dropped
+		switch a.Place {
+		case pipeline.AtPort:
+			to, _ = w.PortSite(a.Port)
+		case pipeline.AtHost:
+			to = HostSite(a.Host)
+		case pipeline.AtController:
+			to = Controller
+		case pipeline.AtLocal:
+			to = w.firstLocal + Site(from)
+		}
+		out, plugged := w.PortSite(topology.Port{Switch: from, Number: a.Out})
+		if !plugged {
+			out = -1
+		}
+		if w.isDown(out) || w.isDown(to) {
+			to = DeadLink
+		}
+		arrive(to, a.Header, out)
+	})
+}
+
+func (w *Wiring) isDown(s Site) bool { return w.IsPort(s) && w.ports[s-w.firstPort].leads == DeadLink }
+
 // Send calls arrive for each copy that an output action makes of a packet that came in at a site.
 func (w *Wiring) Send(at Site, out uint32, arrive func(to Site, tunnel bool)) {
 	in := w.Port(at)
@@ -152,6 +175,6 @@ func (w *Wiring) Send(at Site, out uint32, arrive func(to Site, tunnel bool)) {
 
 // OffTunnel returns a header as it is on a link that is no tunnel.
 func OffTunnel(h pipeline.Header) pipeline.Header {
-	h.Fields = h.Fields.Filter(func(f flow.Field) bool { return f != flow.TunnelID })
+	h.Fields = h.Fields.Filter(func(f flow.Field) bool { return !f.Info().Pipeline })
 	return h
 }
