@@ -30,6 +30,7 @@ Exit status: 0 yes; 1 bad input or an error; 2 no; 3 unknown (out of time).`,
 		newDiffCommand(),
 		// offline
 		newImportCommand(),
+		newRouteCommand(),
 	})
 	addGroup(root, "live", "Run a network:", []*cobra.Command{
 		// live
