@@ -30,6 +30,7 @@ type Config struct {
 	Properties []modelcheck.Property
 	Update     Update
 	Own        *flow.Ownership // nil if each entry of Tables is a switch's whole table
+	Bandwidth  synth.Bandwidth // [bandwidth], the demands, and the keys of [update] that concern them
 
 	Warnings []Diagnostic
 	Files    []string // all that were read, the configuration's own first
@@ -91,7 +92,7 @@ func (c *Config) Problem(from []flow.Table) *synth.Problem {
 	p := &synth.Problem{
 		Network: c.Network, From: from, To: c.Tables, Properties: c.Properties,
 		Preserve: c.Update.Preserve, TagVLAN: c.Update.TagVLAN, Settle: c.Update.Settle, HopDelay: c.Update.HopDelay,
-		LoseCopies: c.Update.LoseCopies, LinkFailures: c.Update.LinkFailures, Own: c.Own,
+		LoseCopies: c.Update.LoseCopies, LinkFailures: c.Update.LinkFailures, Own: c.Own, Bandwidth: c.Bandwidth,
 	}
 	_ = p.CarryOver() // the planner and the verifier report the same error
 	return p

@@ -10,7 +10,7 @@ import (
 const maxGroupChain = 32
 
 func (r *tableReader) readGroups() []flow.Group {
-	if r.groups.entry == nil {
+	if len(r.groups.parts) == 0 {
 		return nil
 	}
 	var groups []flow.Group
@@ -19,8 +19,7 @@ func (r *tableReader) readGroups() []flow.Group {
 		g, err := flow.ParseGroup(line, r.sw.Ports)
 		r.anyGroup = r.anyGroup || err != nil
 		if first, ok := r.groupLines[g.ID]; ok && err == nil {
-			_, line := r.groups.place(first)
-			err = fmt.Errorf("group %d is defined twice, first on line %d; keep one", g.ID, line)
+			err = fmt.Errorf("group %d is defined twice, first on %s; keep one", g.ID, r.groups.refer(first, i))
 		}
 		if err == nil && r.isTarget && !r.own.OwnsGroup(g.ID) {
 			err = fmt.Errorf("group %d is outside [own]; remove it, or add it to the groups of [own]", g.ID)
@@ -60,7 +59,7 @@ func (r *tableReader) checkBuckets(g *flow.Group) error {
 			r.note(&r.warnings, r.groups, r.groupLines[g.ID], "a bucket of group %d has several outputs, and only one takes effect; give each its own bucket in a group of type=all", g.ID)
 		}
 	}
-	return nil
+	return r.checkMeters(g.Meters())
 }
 
 func sendsTwice(actions []flow.Action) bool {

@@ -40,11 +40,11 @@ func (r *tableReader) lint(flows []flow.Flow, repeats bool) {
 		}
 	}
 	r.overlaps.find(func(f, other *flow.Flow) bool {
-		_, line := r.flows.place(r.lineOf(other))
+		line := r.flows.refer(r.lineOf(other), r.lineOf(f))
 		if other.Priority > f.Priority {
-			r.warn(f, "this flow is shadowed: the flow on line %d has a higher priority and matches all its packets; remove it or raise its priority", line)
+			r.warn(f, "this flow is shadowed: the flow on %s has a higher priority and matches all its packets; remove it or raise its priority", line)
 		} else {
-			r.warn(f, "this flow ties in priority with the flow on line %d, and a packet that both match may follow either; give one a higher priority", line)
+			r.warn(f, "this flow ties in priority with the flow on %s, and a packet that both match may follow either; give one a higher priority", line)
 		}
 		return len(r.warnings) < maxSwitchWarnings
 	})
@@ -79,9 +79,9 @@ func (r *tableReader) findLines() {
 	r.flowLines = make(map[flow.Key]int)
 	for i, text := range r.flows.lines() {
 		f, _ := r.parser.Parse(text, r.sw.Ports)
-		if first, ok := r.flowLines[f.Key()]; ok && len(r.warnings) < maxSwitchWarnings {
-			_, line := r.flows.place(first)
-			r.note(&r.warnings, r.flows, i, "this flow replaces the one on line %d, which has the same table, priority and match; remove one", line)
+		// To replace an included flow is one purpose of [add_flows].
+		if first, ok := r.flowLines[f.Key()]; ok && r.flows.partOf(first) == r.flows.partOf(i) && len(r.warnings) < maxSwitchWarnings {
+			r.note(&r.warnings, r.flows, i, "this flow replaces the one on %s, which has the same table, priority and match; remove one", r.flows.refer(first, i))
 		}
 		r.flowLines[f.Key()] = i
 	}

@@ -53,6 +53,7 @@ func (l *loader) finish() (*Config, error) {
 		l.network()
 		l.update()
 		l.own()
+		l.bandwidth()
 		l.properties()
 		l.tables()
 	}
@@ -168,7 +169,8 @@ func (l *loader) file(path string, by *tree.Node) {
 
 var topKeys = []string{
 	"version", "include", "links", "tunnels", "patches", "segments", "bonds",
-	"switches", "hosts", "tunnel_ports", "vlans", "flows", "groups", "property", "update", "own",
+	"switches", "hosts", "tunnel_ports", "vlans", "bandwidth", "demand", "property", "update", "own",
+	"flows", "groups", "meters", "add_flows", "add_groups", "add_meters",
 }
 
 func (l *loader) document(name, text string) {

@@ -88,7 +88,7 @@ func TestEveryKeyIsRead(t *testing.T) {
 	got := fmt.Sprint(c.Network.Switches, c.Network.Links, c.Network.Hosts, c.Tables)
 	want := "[{A 17 map[br:4294967294 eth0.9:9 up:2] 3} {B-2 18374686479671623703 map[] 0}] [{{0 2} {1 1} false false} {{0 3} {1 3} true false}] " +
 		"[{H1 {0 1} 10.0.0.1 02:00:00:00:00:01} {H2 {1 4294967294} 2001:db8::2 }] " +
-		"[{[priority=2,arp,actions=output:2 priority=1,ipv6,actions=group:1] [group_id=1,type=all,bucket=actions=output:2,bucket=actions=output:9]} {[priority=1,actions=LOCAL] []}]"
+		"[{[priority=2,arp,actions=output:2 priority=1,ipv6,actions=group:1] [group_id=1,type=all,bucket=actions=output:2,bucket=actions=output:9] []} {[priority=1,actions=LOCAL] [] []}]"
 	if got != want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
@@ -159,7 +159,7 @@ func TestIncludesAndFlowFiles(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got := fmt.Sprint(c.Tables); got != "[{[priority=1,actions=output:1] []} {[] []}]" || len(c.Files) != 5 {
+	if got := fmt.Sprint(c.Tables); got != "[{[priority=1,actions=output:1] [] []} {[] [] []}]" || len(c.Files) != 5 {
 		t.Errorf("got %s from %v", got, c.Files)
 	}
 	if again := parse(t, string(c.Marshal())); !reflect.DeepEqual(again.Network, c.Network) || !again.Tables[0].Equal(c.Tables[0]) {

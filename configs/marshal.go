@@ -2,7 +2,6 @@ package configs
 
 import (
 	"bytes"
-	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -31,12 +30,13 @@ func (c *Config) Marshal() []byte {
 		c.writeLinks(b, section)
 	}
 	c.writePortLists(b)
-	c.Update.write(b)
+	c.writeUpdate(b)
 	writeOwn(b, c.Own)
 	c.writeSwitches(b)
 	c.writeHosts(b)
 	c.writeTunnelPorts(b)
 	c.writeVLANs(b)
+	c.writeBandwidth(b)
 	c.writeProperties(b)
 	// The flows come last, so that a file cut short lacks a switch and is refused.
 	c.writeTables(b)
@@ -96,31 +96,6 @@ func (c *Config) writeLinks(b *bytes.Buffer, name string) {
 		}
 	}
 	b.WriteString("]\n")
-}
-
-func (u Update) write(b *bytes.Buffer) {
-	usual := DefaultUpdate()
-	if u == usual || u == (Update{}) {
-		return
-	}
-	b.WriteString("\n[update]\n")
-	for _, setting := range [][3]any{
-		{"preserve", cmp.Or(u.Preserve, usual.Preserve), usual.Preserve}, {"method", cmp.Or(u.Method, usual.Method), usual.Method},
-		{"settle", u.Settle, usual.Settle}, {"hop_delay", u.HopDelay, usual.HopDelay}, {"timeout", cmp.Or(u.Timeout, usual.Timeout), usual.Timeout},
-	} {
-		if setting[1] != setting[2] {
-			fmt.Fprintf(b, "%s = %s\n", setting[0], quote(fmt.Sprint(setting[1])))
-		}
-	}
-	if u.TagVLAN != 0 {
-		fmt.Fprintf(b, "tag_vlan = %d\n", u.TagVLAN)
-	}
-	if u.LoseCopies {
-		b.WriteString("lose_copies = true\n")
-	}
-	if u.LinkFailures != 0 {
-		fmt.Fprintf(b, "link_failures = %d\n", u.LinkFailures)
-	}
 }
 
 func (c *Config) writeSwitches(b *bytes.Buffer) {
@@ -189,9 +164,9 @@ func portEntries(ports map[string]uint32, plugged []uint32, table flow.Table) (e
 		names[port] = name
 	}
 	declareOutputs := func(actions []flow.Action) {
-		for i := range actions {
-			if actions[i].Kind == flow.Output {
-				declare(actions[i].Port)
+		for a := range flow.Walk(actions) {
+			if a.Kind == flow.Output {
+				declare(a.Port)
 			}
 		}
 	}
@@ -265,18 +240,8 @@ func (c *Config) writeTables(b *bytes.Buffer) {
 	if c.Tables == nil {
 		return
 	}
-	heading := "\n[groups]\n"
-	for i, t := range c.Tables {
-		if len(t.Groups) == 0 {
-			continue
-		}
-		b.WriteString(heading + key(c.Network.Switches[i].Name) + " = \"\"\"\n")
-		for _, g := range t.Groups {
-			b.WriteString(g.String() + "\n")
-		}
-		b.WriteString("\"\"\"\n")
-		heading = ""
-	}
+	writeListings(b, c, "meters", func(t flow.Table) []flow.Meter { return t.Meters })
+	writeListings(b, c, "groups", func(t flow.Table) []flow.Group { return t.Groups })
 	b.WriteString("\n[flows]\n")
 	for i, t := range c.Tables {
 		if b.WriteString(key(c.Network.Switches[i].Name) + ` = ""`); len(t.Flows) > 0 {
@@ -291,5 +256,21 @@ func (c *Config) writeTables(b *bytes.Buffer) {
 			b.WriteString(`"""`)
 		}
 		b.WriteByte('\n')
+	}
+}
+
+// writeListings writes a section with an entry for each switch that has any of its items.
+func writeListings[T fmt.Stringer](b *bytes.Buffer, c *Config, section string, items func(flow.Table) []T) {
+	heading := "\n[" + section + "]\n"
+	for i, t := range c.Tables {
+		if len(items(t)) == 0 {
+			continue
+		}
+		b.WriteString(heading + key(c.Network.Switches[i].Name) + " = \"\"\"\n")
+		for _, item := range items(t) {
+			b.WriteString(item.String() + "\n")
+		}
+		b.WriteString("\"\"\"\n")
+		heading = ""
 	}
 }

@@ -32,6 +32,7 @@ func linkSection(l topology.Link) string {
 // names is what the network's sections declare, for the others to refer to.
 type names struct {
 	switches  map[string]int
+	hosts     map[string]int   // filled when first needed
 	declared  []*tree.Node     // each switch's entry
 	plugs     [][]plug         // by switch
 	unplugged map[int][]uint32 // by switch: ports that a bond or a VLAN names, which may have a plug too

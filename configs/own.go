@@ -46,7 +46,7 @@ func (l *loader) own() {
 	switch {
 	case len(l.errors) > before:
 	case own.CookieMask == 0 && len(own.Tables) == 0:
-		l.errorf(sections[0], `[own] does not say which flows are Cutover's; add cookie = "0xc0000000/0xff000000", or tables = [10], or both`)
+		l.errorf(sections[0], `[own] does not say which flows are Cutover's; add cookie = "0xc000000000000000/0xff00000000000000", or tables = [10], or both`)
 	default:
 		l.config.Own = own
 	}
@@ -61,7 +61,7 @@ func (l *loader) cookie(n *tree.Node) (value, mask uint64) {
 	mask, maskErr := strconv.ParseUint(strings.TrimSpace(maskText), 0, 64)
 	switch {
 	case valueErr != nil || maskErr != nil:
-		l.errorf(n, `cookie must be a number, or a number and a mask in quotes, such as "0xc0000000/0xff000000"`)
+		l.errorf(n, `cookie must be a number, or a number and a mask in quotes, such as "0xc000000000000000/0xff00000000000000"`)
 	case mask == 0:
 		l.errorf(n, "a mask of 0 matches every cookie; set the bits that tell Cutover's flows from the others")
 	case value&^mask != 0:

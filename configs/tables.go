@@ -1,80 +1,30 @@
 package configs
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"iter"
 	"slices"
 	"strings"
 	"sync/atomic"
 
-	"github.com/cutover-sdn/cutover/configs/internal/tree"
 	"github.com/cutover-sdn/cutover/internal/parallel"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
 )
 
-// listing is the text of one switch's flows or groups.
-type listing struct {
-	entry *tree.Node // nil if the switch is not listed
-	file  string     // if the text has a file of its own
-	text  string
-}
-
-// lines yields each line that holds something, with its number from 0.
-func (s listing) lines() iter.Seq2[int, string] {
-	return func(yield func(int, string) bool) {
-		for i, rest := 0, s.text; rest != ""; i++ {
-			var line string
-			if line, rest, _ = strings.Cut(rest, "\n"); !flow.IsBlank(line) && !yield(i, line) {
-				return
-			}
-		}
-	}
-}
-
-func (s listing) place(i int) (file string, line int) {
-	if s.file != "" {
-		return s.file, i + 1
-	}
-	return s.entry.Doc.Name, s.entry.TextLine(i)
-}
-
-func (l *loader) listings(section string) []listing {
-	all := make([]listing, len(l.declared))
-	for _, n := range l.entries(section) {
-		i, ok := l.switchNamed(n.Key, n)
-		if !ok {
-			continue
-		}
-		s := &all[i]
-		switch s.entry = n; {
-		case n.Kind == tree.String:
-			s.text = n.Text
-		case n.Kind != tree.Table || len(n.Items) == 0:
-			l.errorf(n, `the %s of %s must be text in three quotes, one on each line, or { file = "..." }`, section, printable(n.Key))
-		case l.keys(n, "["+section+"]", "", "file") && n.Get("file") != nil && !l.full():
-			if s.file, ok = l.named(n.Get("file")); ok {
-				s.text, ok = l.read(s.file, n)
-			}
-			if ok && section == "flows" && strings.TrimSpace(s.text) == "" {
-				l.errorf(n, "%.300q is empty, as a failed copy or dump leaves a file; to empty the switch on purpose, put a # comment in it", s.file)
-			}
-		}
-	}
-	return all
-}
-
 var errEnough = errors.New("enough errors")
 
 func (l *loader) tables() {
 	if len(l.sections["flows"]) == 0 {
-		if groups := l.sections["groups"]; len(groups) > 0 {
-			l.errorf(groups[0], "there is [groups] but no [flows]; list every switch's flows too")
+		for _, name := range []string{"groups", "meters", "add_flows", "add_groups", "add_meters"} {
+			if section := l.sections[name]; len(section) > 0 {
+				l.errorf(section[0], "there is [%s] but no [flows]; list every switch's flows too, or include a file that does", name)
+			}
 		}
 		return
 	}
-	flows, groups := l.listings("flows"), l.listings("groups")
+	flows, groups, meters := l.listings("flows"), l.listings("groups"), l.listings("meters")
 	l.checkAllListed(flows)
 	if l.full() || l.bytes < 0 {
 		return
@@ -85,7 +35,7 @@ func (l *loader) tables() {
 	var mistakes atomic.Int64
 	_ = parallel.Each(len(readers), len(flows), func(worker, i int) error {
 		r := &readers[worker]
-		r.start(l, i, flows[i], groups[i])
+		r.start(l, i, flows[i], groups[i], meters[i])
 		l.config.Tables[i] = r.read()
 		found[i] = r.findings
 		if mistakes.Add(int64(len(r.errors))) > maxDiagnostics {
@@ -98,7 +48,7 @@ func (l *loader) tables() {
 	}
 	routing := slices.IndexFunc(found, func(f findings) bool { return f.routesIP })
 	if routing >= 0 && l.config.Own == nil && !slices.ContainsFunc(found, func(f findings) bool { return f.passesARP }) {
-		l.warnf(flows[routing].entry, "IPv4 is forwarded, but no flow of any switch passes ARP; add arp flows, or give the hosts static ARP entries")
+		l.warnf(flows[routing].parts[0].entry, "IPv4 is forwarded, but no flow of any switch passes ARP; add arp flows, or give the hosts static ARP entries")
 	}
 }
 
@@ -136,19 +86,23 @@ type tableReader struct {
 	findings
 	sw            *topology.Switch
 	flows, groups listing
+	meters        listing
 	ports         []uint32 // those declared, in order
 	anyPort       bool     // a mistake elsewhere leaves them in doubt
 	anyGroup      bool     // a group could not be read, so its id is unknown
+	anyMeter      bool     // likewise
 	tag           uint64   // tag_vlan
 	own           *flow.Ownership
 	isTarget      bool
 	groupLines    map[uint32]int
+	meterLines    map[uint32]int
 	flowLines     map[flow.Key]int // filled when first needed
 }
 
-func (r *tableReader) start(l *loader, i int, flows, groups listing) {
+func (r *tableReader) start(l *loader, i int, flows, groups, meters listing) {
 	r.findings, r.sw, r.flows, r.groups = findings{}, &l.config.Network.Switches[i], flows, groups
 	r.groupLines, r.flowLines, r.anyPort = nil, nil, l.misplaced || l.doubtful[i]
+	r.meters, r.meterLines, r.anyMeter = meters, nil, false
 	r.own, r.isTarget = l.config.Own, l.isTarget
 	r.ports = append(r.ports[:0], l.unplugged[i]...)
 	for _, p := range l.plugs[i] {
@@ -167,10 +121,11 @@ func (r *tableReader) note(list *[]Diagnostic, s listing, i int, format string, 
 }
 
 func (r *tableReader) read() flow.Table {
+	meters := r.readMeters()
 	groups := r.readGroups()
 	var flows []flow.Flow
-	if r.flows.text != "" {
-		flows = make([]flow.Flow, 0, strings.Count(r.flows.text, "\n")+1)
+	if lines := r.flows.end(); lines > 0 {
+		flows = make([]flow.Flow, 0, lines)
 	}
 	var checked *flow.Instructions
 	for i, line := range r.flows.lines() {
@@ -179,7 +134,7 @@ func (r *tableReader) read() flow.Table {
 			err = r.claim(&f, line)
 		}
 		if err == nil && f.Do != checked {
-			if err = r.checkActions(f.Do.Actions()); err == nil {
+			if err = cmp.Or(r.checkActions(f.Do.Actions()), r.checkMeters(f.Meters())); err == nil {
 				checked = f.Do
 			}
 		}
@@ -192,9 +147,9 @@ func (r *tableReader) read() flow.Table {
 			break
 		}
 	}
-	table := flow.NewTable(flows, groups)
+	table := flow.NewTable(flows, groups).WithMeters(meters)
 	if most := r.sw.Capacity; most > 0 && len(table.Flows) > most {
-		r.errorf(r.flows.entry, "switch %s: %d flows are more than its capacity of %d; remove some, or raise capacity", r.sw.Name, len(table.Flows), most)
+		r.errorf(r.flows.parts[len(r.flows.parts)-1].entry, "switch %s: %d flows are more than its capacity of %d; remove some, or raise capacity", r.sw.Name, len(table.Flows), most)
 	}
 	if len(r.errors) == 0 {
 		r.lint(table.Flows, len(flows) > len(table.Flows))
@@ -228,8 +183,8 @@ func (r *tableReader) checkGroup(id uint32) error {
 }
 
 func (r *tableReader) checkActions(actions []flow.Action) error {
-	for i := range actions {
-		switch a := &actions[i]; {
+	for a := range flow.Walk(actions) {
+		switch {
 		case a.Kind == flow.Output && !r.isDeclared(a.Port):
 			return r.undeclared("output to", a.Port)
 		case a.Kind == flow.SetField && r.isTag(a.Set):

@@ -1,6 +1,9 @@
 package configs
 
 import (
+	"bytes"
+	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -10,7 +13,7 @@ import (
 	"github.com/cutover-sdn/cutover/synth"
 )
 
-var updateKeys = []string{"preserve", "settle", "hop_delay", "tag_vlan", "method", "timeout", "lose_copies", "link_failures"}
+var updateKeys = []string{"preserve", "settle", "hop_delay", "tag_vlan", "method", "timeout", "lose_copies", "link_failures", "max_utilization", "ecmp"}
 
 // maxLinkFailures is low because the sets of dead links to check grow as a power of it.
 const maxLinkFailures = 2
@@ -42,6 +45,10 @@ func (l *loader) update() {
 		case "link_failures":
 			most, _ := l.number(n, 0, maxLinkFailures)
 			u.LinkFailures = int(most)
+		case "max_utilization":
+			l.utilization(n)
+		case "ecmp":
+			l.config.Bandwidth.WorstECMP = choice(l, n, "weighted", "worst") == "worst"
 		default:
 			l.errorf(n, "unknown key %.64q in [update]%s", n.Key, choices(n.Key, updateKeys))
 		}
@@ -72,4 +79,28 @@ func (l *loader) duration(n *tree.Node, least time.Duration) time.Duration {
 		l.errorf(n, "%s must be from %v to %v, not %v", n.Key, least, maxDuration, d)
 	}
 	return d
+}
+
+// writeUpdate writes the settings that are not the defaults.
+func (c *Config) writeUpdate(b *bytes.Buffer) {
+	usual := DefaultUpdate()
+	u, limits := cmp.Or(c.Update, usual), &c.Bandwidth
+	heading := "\n[update]\n"
+	write := func(given bool, format string, args ...any) {
+		if given {
+			fmt.Fprintf(b, heading+format+"\n", args...)
+			heading = ""
+		}
+	}
+	write(u.Preserve != "" && u.Preserve != usual.Preserve, "preserve = %s", quote(string(u.Preserve)))
+	write(u.Method != "" && u.Method != usual.Method, "method = %s", quote(string(u.Method)))
+	write(u.Settle != usual.Settle, `settle = "%v"`, u.Settle)
+	write(u.HopDelay != usual.HopDelay, `hop_delay = "%v"`, u.HopDelay)
+	write(u.Timeout != 0 && u.Timeout != usual.Timeout, `timeout = "%v"`, u.Timeout)
+	write(u.TagVLAN != 0, "tag_vlan = %d", u.TagVLAN)
+	write(u.LoseCopies, "lose_copies = true")
+	write(u.LinkFailures != 0, "link_failures = %d", u.LinkFailures)
+	write(limits.Least, `max_utilization = "least"`)
+	write(!limits.Least && limits.MaxUtilization != 0, "max_utilization = %v", limits.MaxUtilization)
+	write(limits.WorstECMP, `ecmp = "worst"`)
 }
