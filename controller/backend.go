@@ -43,6 +43,8 @@ func (b backend) Status(ctx context.Context) (api.Status, error) {
 	status := api.Status{Approval: b.options.Approve, MendsDrift: !b.options.ReportDrift, Alerts: b.alerts.list()}
 	_, err := b.inTerm(ctx, func(t *term) error {
 		status.Active, status.Network, status.Drift = t.machine.Active(), t.machine.Network(), t.machine.Drift()
+		status.Alerts = append(status.Alerts, t.machine.Alerts()...)
+		slices.SortStableFunc(status.Alerts, func(a, b api.Event) int { return a.Time.Compare(b.Time) })
 		if r, ok := t.journal.Record(t.machine.Head().Applied); ok {
 			status.Applied = &r.Report
 		}

@@ -72,7 +72,9 @@ func TestATargetWaitsForItsSwitches(t *testing.T) {
 		t.Errorf("missing: %v", report.Missing)
 	}
 	r.Switch("A2").SetFaults(softswitch.Faults{})
-	r.awaitReport("green", "to miss C2 alone", func(report api.Report) bool { return report.Reason == "waiting for C2 to connect" })
+	r.awaitReport("green", "to miss C2 alone", func(report api.Report) bool {
+		return strings.HasPrefix(report.Reason, "waiting for C2 to connect (dpid ")
+	})
 	r.mustBeUntouched()
 	r.Switch("C2").SetFaults(softswitch.Faults{})
 	r.ends("green", api.Applied)

@@ -139,7 +139,7 @@ func TestDriftIsMended(t *testing.T) {
 	if plan := r.ends(".drift", api.Applied).Plan; len(plan.NotCovered) == 0 {
 		t.Error("no packet is listed as reaching the foreign flow")
 	}
-	r.awaitAlert("switch C1 differs from the applied target")
+	r.awaitStatus("the mended alerts to go", func(s *api.Status) bool { return len(s.Alerts) == 0 })
 
 	r.stop() // and damage that no controller saw
 	r.Switch("A3").Restart()
@@ -155,6 +155,7 @@ func TestDriftIsOnlyReportedIfAsked(t *testing.T) {
 	if drift.Switch != "C1" || drift.Count != 2 || drift.Missing[0] != gone[0].String() || drift.Extra[0] != stray[0].String() {
 		t.Errorf("drift: %+v", drift)
 	}
+	r.awaitAlert("switch C1 differs from the applied target")
 	r.Switch("C1").Edit(flow.Change{Delete: stray, Add: gone})
 	r.awaitStatus("its end", func(s *api.Status) bool { return len(s.Drift) == 0 })
 	r.mustBeUntouched()

@@ -32,9 +32,10 @@ type Options struct {
 	HTTPCert, HTTPKey string   // PEM files, to serve the API over TLS
 	HTTPHosts         []string // more names by which the API may be called
 
-	Approve     bool // every target waits for approval
-	ReportDrift bool // drift is only reported, not mended
-	LLDP        bool // check the cabling, which takes one flow on each switch
+	Approve       bool // every target waits for approval
+	ApproveLosses bool // a target that loses traffic, or may, waits for approval
+	ReportDrift   bool // drift is only reported, not mended
+	LLDP          bool // check the cabling, which takes one flow on each switch
 
 	Poll          time.Duration // between readings of each switch, and between LLDP probes; 5 s by default
 	Patience      time.Duration // how long a half-run update waits for a switch or a link; 1 min by default

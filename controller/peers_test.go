@@ -15,17 +15,17 @@ import (
 )
 
 // another connects one more switch, which holds one flow.
-func (r *rig) another(dpid uint64) *softswitch.Switch {
-	n := softswitch.New(&topology.Network{Switches: []topology.Switch{{Name: "X", DPID: dpid}}},
+func (r *rig) another(name string, dpid uint64) *softswitch.Switch {
+	n := softswitch.New(&topology.Network{Switches: []topology.Switch{{Name: name, DPID: dpid}}},
 		softswitch.Options{Tables: []flow.Table{{Flows: flows("actions=drop")}}})
 	r.Cleanup(n.Close)
 	n.Connect(r.address.Load().(string))
-	return n.Switch("X")
+	return n.Switch(name)
 }
 
 func TestStrangersAndTwinsAreReportedAndLeftAlone(t *testing.T) {
 	r := redRig(t, controller.Options{})
-	stranger, twin := r.another(0x99), r.another(0x21)
+	stranger, twin := r.another("X", 0x99), r.another("X", 0x21)
 	r.awaitAlert("switch 0000000000000099 at 127.0.0.1")
 	r.awaitAlert("refused a second connection with dpid 0000000000000021")
 	r.drop("green", example("green"))
@@ -41,7 +41,7 @@ func TestStrangersAndTwinsAreReportedAndLeftAlone(t *testing.T) {
 func TestADeadConnectionGivesWayToANewOne(t *testing.T) {
 	r := redRig(t, controller.Options{SwitchTimeout: time.Hour})
 	r.Switch("T2").SetFaults(softswitch.Faults{Stall: true})
-	replacement := r.another(0x12)
+	replacement := r.another("T2", 0x12)
 	r.await("the replacement to get T2's table", func() bool { return len(replacement.Table().Flows) == 0 })
 }
 

@@ -58,6 +58,8 @@ func (t *term) perform(actions []executor.Action) error {
 			t.fleet.Do(a.DPID, a.Session, a)
 		case executor.Plan:
 			t.startPlanner(a)
+		case executor.Verify:
+			t.startVerifier(a)
 		case executor.CancelPlan:
 			t.cancelPlan()
 		case executor.Surveyed:
@@ -146,9 +148,6 @@ func (t *term) note(n executor.Note) {
 		log.WithField("seconds", n.Took.Seconds()).Debug(n.Text)
 	default:
 		log.Warn(n.Text)
-		if n.Update == "" {
-			t.alerts.add(n.Text)
-		}
 		if n.Kind == executor.Drifted {
 			t.server.Metrics.DriftDetected()
 		}
@@ -173,16 +172,40 @@ func (t *term) startPlanner(request executor.Plan) {
 	})
 }
 
-// solve survives a bug in the planner, which a restart would only meet again.
-func (c *Controller) solve(ctx context.Context, request executor.Plan) (answer executor.Planned) {
+func (t *term) startVerifier(request executor.Verify) {
+	t.cancelPlan()
+	ctx, cancel := context.WithCancel(t.ctx)
+	t.cancelPlan = cancel
+	t.workers.Go(func() {
+		defer cancel()
+		answer := executor.Verified{Ticket: request.Ticket}
+		if err := t.survive("the verifier", func() { answer = request.Solve(ctx) }); err != nil {
+			answer.Flaw = err.Error()
+		}
+		select {
+		case t.events <- answer:
+		case <-ctx.Done():
+		}
+	})
+}
+
+// survive turns a panic into an error, since a restart would only meet the bug again.
+func (c *Controller) survive(who string, work func()) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			c.log.WithField("stack", string(debug.Stack())).Error("the planner crashed")
-			answer = executor.Planned{Ticket: request.Ticket, Err: fmt.Errorf("the planner crashed, which is a bug: %v", cause)}
+			c.log.WithField("stack", string(debug.Stack())).Error(who + " crashed")
+			err = fmt.Errorf("%s crashed, which is a bug: %v", who, cause)
 		}
 	}()
+	work()
+	return nil
+}
+
+func (c *Controller) solve(ctx context.Context, request executor.Plan) (answer executor.Planned) {
 	start := time.Now()
-	answer = request.Solve(ctx)
+	if err := c.survive("the planner", func() { answer = request.Solve(ctx) }); err != nil {
+		return executor.Planned{Ticket: request.Ticket, Err: err}
+	}
 	answer.Took = time.Since(start)
 	if answer.Err == nil && ctx.Err() == nil {
 		c.server.Metrics.Planned(answer.Plan.Result, answer.Took)

@@ -36,13 +36,10 @@ func (t *term) restore() (owned []uint64, err error) {
 		}
 		saved.Add(r, t.newTarget(r.Hash, config))
 	}
-	if saved.Applied != nil {
-		owned = saved.Applied.DPIDs()
-	}
 	o := &t.options
-	policy := executor.Policy{Approve: o.Approve, Mend: !o.ReportDrift, Poll: o.Poll, Patience: o.Patience}
+	policy := executor.Policy{Approve: o.Approve, ApproveLosses: o.ApproveLosses, Mend: !o.ReportDrift, Poll: o.Poll, Patience: o.Patience}
 	t.machine = executor.New(policy, time.Now(), saved)
-	return append(owned, saved.Head.Touched...), t.restoreReports()
+	return saved.Owned(), t.restoreReports()
 }
 
 // restoreReports writes those of updates that ended just before a crash, or under another leader.

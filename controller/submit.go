@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -10,7 +11,6 @@ import (
 	"github.com/cutover-sdn/cutover/controller/internal/executor"
 	"github.com/cutover-sdn/cutover/controller/internal/server"
 	"github.com/cutover-sdn/cutover/controller/internal/view"
-	"github.com/cutover-sdn/cutover/synth"
 )
 
 func (b backend) Submit(ctx context.Context, s api.Submission) (api.Report, error) {
@@ -19,7 +19,7 @@ func (b backend) Submit(ctx context.Context, s api.Submission) (api.Report, erro
 		return api.Report{}, err
 	}
 	config, err := configs.Parse(s.Name+".toml", []byte(s.Config))
-	return b.offer(ctx, t, b.newSubmission(s.Name, api.FromAPI, config, err), s.Conditions)
+	return b.offer(ctx, t, b.newSubmission(s.Name, api.FromAPI, config, err), s.Conditions, s.Origin)
 }
 
 func (b backend) Rollback(ctx context.Context, r api.Rollback) (api.Report, error) {
@@ -35,7 +35,7 @@ func (b backend) Rollback(ctx context.Context, r api.Rollback) (api.Report, erro
 	if err != nil {
 		return api.Report{}, err
 	}
-	return b.offer(ctx, t, b.newSubmission(to.Name, api.FromRollback, config, nil), r.Conditions)
+	return b.offer(ctx, t, b.newSubmission(to.Name, api.FromRollback, config, nil), r.Conditions, r.Origin)
 }
 
 // rollbackTo finds the update with an id or, given none, the one that api.Rollback describes.
@@ -62,11 +62,11 @@ func rollbackTo(records []executor.Record, head executor.Head, id string) (to ex
 	return to, server.Conflict("no other target has been applied, so there is nothing to go back to")
 }
 
-func (b backend) offer(ctx context.Context, t *term, s submission, conditions api.Conditions) (api.Report, error) {
+func (b backend) offer(ctx context.Context, t *term, s submission, conditions api.Conditions, origin api.Origin) (api.Report, error) {
+	s.Conditions, s.Origin = conditions, origin
 	if conditions.DryRun {
 		return t.dryRun(ctx, s)
 	}
-	s.PlanID, s.Hold = conditions.PlanID, conditions.Hold
 	id, err := t.submit(ctx, s, nil)
 	if err != nil {
 		return api.Report{}, err
@@ -74,47 +74,29 @@ func (b backend) offer(ctx context.Context, t *term, s submission, conditions ap
 	return b.Update(context.WithoutCancel(ctx), id)
 }
 
-// dryRun plans as a real update would, so that both name their plan alike.
-func (t *term) dryRun(ctx context.Context, s submission) (api.Report, error) {
-	r := api.Report{
-		Version: api.Version, Name: s.Name, Source: s.Source, Received: time.Now(),
-		State: api.Rejected, Errors: s.Errors, Warnings: s.Warnings,
-	}
+func (t *term) dryRun(ctx context.Context, s submission) (report api.Report, err error) {
+	var run *executor.DryRun
+	pose := func() { run = t.machine.DryRun(time.Now(), s.Submit) }
 	if s.Target == nil {
-		r.Reason = executor.DoesNotLoad
-		return r, nil
+		err = t.call(ctx, func() error { pose(); return nil })
+	} else {
+		err = t.atRest(ctx, pose)
 	}
-	r.Hash = s.Target.Hash
-	var request executor.Plan
-	if err := t.atRest(ctx, func() { request, r.Missing = t.machine.Request(s.Target, s.Source) }); err != nil {
-		return r, err
+	if err != nil {
+		return report, err
 	}
-	problem := request.Problem
-	if problem == nil {
-		r.State, r.WaitingFor, r.Reason = api.Waiting, api.ForSwitches, executor.WaitingFor(r.Missing)
-		return r, nil
+	var answer executor.Planned
+	if run.Request != nil {
+		answer = t.solve(ctx, *run.Request)
 	}
-	answer := t.solve(ctx, request)
-	if answer.Err != nil || ctx.Err() != nil {
-		if answer.Err != nil {
-			r.Reason = answer.Err.Error()
-		}
-		return r, ctx.Err()
+	err = t.call(ctx, func() error {
+		report = t.machine.Report(run, answer)
+		return nil
+	})
+	if plan := report.Plan; plan != nil {
+		report.Plan, report.Basis = view.Explained(ctx, run.Request.Problem, plan), view.Basis(run.Request.Problem, plan)
 	}
-	plan := answer.Plan
-	r.Result, r.Method, r.PlanID, r.PlanSeconds = plan.Result, plan.Method, answer.ID, answer.Took.Seconds()
-	r.Plan, r.FlowChanges, r.Rounds = view.Explained(ctx, problem, plan), plan.FlowChanges, len(plan.Rounds)
-	r.Basis = view.Basis(problem, plan)
-	switch plan.Result {
-	case synth.Planned:
-		r.State, r.WaitingFor = api.Waiting, api.ForApproval
-	case synth.Held:
-		r.State = api.Waiting
-		r.WaitingFor, r.Reason, r.Missing = executor.Hold(problem, plan)
-	default:
-		r.Reason = executor.Refusal(plan)
-	}
-	return r, nil
+	return report, cmp.Or(err, ctx.Err())
 }
 
 // atRest reads the switches and calls look on the loop's goroutine. It first

@@ -75,6 +75,10 @@ type Report struct {
 	Name    string `json:"name"` // of the target: its file's name without ".toml"
 	Source  Source `json:"source"`
 	Hash    string `json:"hash,omitempty"` // SHA-256, in hex, of the target with its includes resolved
+	Origin
+
+	// Impact is what the target does to traffic. It is nil until there is a plan.
+	Impact *modelcheck.Impact `json:"impact,omitempty"`
 
 	State      State    `json:"state"`
 	WaitingFor Cause    `json:"waiting_for,omitempty"`
@@ -103,6 +107,12 @@ type Report struct {
 
 	Plan  *synth.Plan `json:"plan,omitempty"`  // the one that PlanID names; left out of lists
 	Basis *Basis      `json:"basis,omitempty"` // in a dry run, and from Client.Explain
+}
+
+// Origin is what the sender of a target says of it, for the history. Nothing checks it.
+type Origin struct {
+	Author  string `json:"author,omitempty"`
+	Message string `json:"message,omitempty"`
 }
 
 // Basis is as much of what a plan was made from as it takes to read the plan.
@@ -138,6 +148,8 @@ type Conditions struct {
 	PlanID string `json:"plan_id,omitempty"`
 	// Wait for approval, even if the controller does not ask for it.
 	Hold bool `json:"hold,omitempty"`
+	// Reject the target if its impact has anything lost or unknown.
+	FailOnLoss bool `json:"fail_on_loss,omitempty"`
 }
 
 // Submission is an uploaded target.
@@ -145,6 +157,7 @@ type Submission struct {
 	Name   string `json:"name"`   // for its report; not a path
 	Config string `json:"config"` // TOML that names no other file
 	Conditions
+	Origin
 }
 
 // Rollback asks for an earlier target, as a new update.
@@ -154,6 +167,7 @@ type Rollback struct {
 	// between two targets, the last one applied.
 	To string `json:"to,omitempty"`
 	Conditions
+	Origin
 }
 
 // Approval lets a waiting update run.

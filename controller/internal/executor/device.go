@@ -16,16 +16,20 @@ type device struct {
 	since     time.Time
 	noBundles bool
 	ports     []Port // sorted; nil while unknown
+	identity  identity
 
 	table          flow.Table
-	expected       flow.Table // after the commit under way
-	known          bool       // table is what it holds, or held when it left; not during a commit
-	read           bool       // table was read in this session
-	awaitsReadBack bool       // it confirmed a commit and has not been read since
-	lastChange     time.Time  // no change is later than this
+	learned        map[flow.Key]bool // the flows that table leaves out
+	repeated       []flow.Flow       // see TableRead
+	expected       flow.Table        // after the commit under way
+	known          bool              // table is what it holds, or held when it left; not during a commit
+	read           bool              // table was read in this session
+	awaitsReadBack bool              // it confirmed a commit and has not been read since
+	lastChange     time.Time         // no change is later than this
 
 	asked, answered uint64 // reads; equal while none is under way
 	version         uint64 // grows when it comes, goes or changes
+	theirVersion    uint64 // grows instead when only flows outside [own] change
 	changeReason    string // what made version grow last
 }
 
@@ -49,14 +53,17 @@ func (m *Machine) connected(e Connected) {
 	m.bump(d, "connected")
 	m.ask(d)
 	m.drift.notBefore = longAgo
-	if _, ok := m.nameOf(e.DPID); !ok && m.newest != nil {
-		m.alert(Warning, "switch %016x at %s is in no target, so it is left alone", e.DPID, e.Address)
+	if m.newest != nil && !m.isNamed(e.DPID) {
+		m.strangers++
+		mended := func() bool { return d.session != e.Session || m.isNamed(e.DPID) }
+		m.alert(Warning, mended, "switch %016x at %s is in no target, so it is left alone", e.DPID, e.Address)
 	}
 }
 
 func (m *Machine) disconnected(e Disconnected) {
 	d := m.device(e.DPID)
-	d.session, d.since, d.ports, d.read, d.awaitsReadBack, d.answered = 0, m.now, nil, false, false, d.asked
+	d.session, d.since, d.ports, d.identity = 0, m.now, nil, identity{}
+	d.read, d.awaitsReadBack, d.answered = false, false, d.asked
 	m.bump(d, "disconnected")
 	if j := m.active; j != nil {
 		if i, ok := j.awaited[e.DPID]; ok {
@@ -65,22 +72,25 @@ func (m *Machine) disconnected(e Disconnected) {
 		}
 	}
 	if name, ok := m.nameOf(e.DPID); ok {
-		m.alert(Warning, "switch %s disconnected: %s", name, e.Reason)
+		m.alert(Warning, func() bool { return d.session != 0 || !m.isNamed(e.DPID) }, "switch %s disconnected: %s", name, e.Reason)
 	} else if !m.touched[e.DPID] {
+		m.strangers++
 		delete(m.devices, e.DPID) // strangers come and go at no cost
 	}
 }
 
-// nameOf finds a switch in any target that still matters.
-func (m *Machine) nameOf(dpid uint64) (string, bool) {
+// targets lists those that still matter.
+func (m *Machine) targets() []*Target {
 	targets := []*Target{m.newest, m.applied}
 	for _, j := range m.jobs() {
 		targets = append(targets, j.target)
 	}
-	for _, t := range targets {
-		if t == nil {
-			continue
-		}
+	return slices.DeleteFunc(targets, func(t *Target) bool { return t == nil })
+}
+
+// nameOf finds a switch in any target that still matters.
+func (m *Machine) nameOf(dpid uint64) (string, bool) {
+	for _, t := range m.targets() {
 		for i := range t.Problem.Network.Switches {
 			if s := &t.Problem.Network.Switches[i]; s.DPID == dpid {
 				return s.Name, true
@@ -90,71 +100,55 @@ func (m *Machine) nameOf(dpid uint64) (string, bool) {
 	return "", false
 }
 
+func (m *Machine) isNamed(dpid uint64) bool {
+	_, ok := m.nameOf(dpid)
+	return ok
+}
+
 func (m *Machine) tableRead(e TableRead) {
-	d, j := m.device(e.DPID), m.active
+	d, j, own := m.device(e.DPID), m.active, m.own()
 	d.answered++
-	first, awaitsReadBack, same := !d.read, d.awaitsReadBack, holds(e.Table, d.table)
-	inCommit := false
-	if j != nil {
-		_, inCommit = j.awaited[e.DPID]
-	}
-	if !same || !d.known {
+	live := m.withoutLearned(d, e.Table)
+	first, same := !d.read, holds(live, d.table)
+	oursSame := same || own != nil && holds(own.Ours(live), own.Ours(d.table))
+	if !oursSame || !d.known {
 		d.lastChange = m.now
 	}
-	if !same && !first && j != nil {
-		if i := slices.Index(j.goal.DPIDs(), e.DPID); i >= 0 && awaitsReadBack && j.phase.inRound() {
-			m.fail(j, i, firstDifference(e.Table, d.table), "the table read back is not the one it confirmed")
-		} else if i >= 0 {
-			j.spoiled++
-		}
+	index, inCommit := -1, false
+	if j != nil {
+		index = slices.Index(j.goal.DPIDs(), e.DPID)
+		_, inCommit = j.awaited[e.DPID]
 	}
-	if !same || len(e.Table.Flows) != len(d.table.Flows) {
-		d.table = e.Table // else keep the copy that shares memory with the target
+	readBack := index >= 0 && d.awaitsReadBack && j.phase.inRound()
+	expected, wasHiding := d.table, d.hidden(own) != nil
+	if !same || len(live.Flows) != len(d.table.Flows) {
+		d.table = live // else keep the copy that shares memory with the target
 	}
-	if !same {
+	d.repeated = e.Repeated
+	hidden := d.hidden(own)
+
+	switch {
+	case readBack && hidden != nil:
+		m.fail(j, index, hidden.String(), repeatedKey)
+	case readBack && !oursSame:
+		m.fail(j, index, firstDifference(own.Ours(live), own.Ours(expected)), "the table read back is not the one it confirmed")
+	case index >= 0 && !oursSame && !first:
+		j.spoiled++
+	}
+	switch {
+	case !oursSame || wasHiding != (hidden != nil):
 		m.bump(d, "holds another table than expected")
 		if m.applied != nil && slices.Contains(m.applied.DPIDs(), e.DPID) {
 			m.touch(e.DPID, true)
 		}
-	} else if first {
+	case first:
 		m.bump(d, "connected")
+	case !same:
+		m.version++
+		d.theirVersion = m.version
 	}
 	// A read that was under way when a commit was sent says nothing of its outcome.
 	d.read, d.known, d.awaitsReadBack = true, !inCommit, false
-}
-
-// holds reports whether live is want, but for flows that may have expired.
-func holds(live, want flow.Table) bool {
-	return live.Equal(want) || live.Equal(withoutExpired(want, live))
-}
-
-// withoutExpired takes from want the flows with a timeout that live lacks.
-func withoutExpired(want, live flow.Table) flow.Table {
-	expired := func(f flow.Flow) bool { return f.Expires() && live.Find(f.Key()) == nil }
-	if slices.ContainsFunc(want.Flows, expired) {
-		want.Flows = slices.DeleteFunc(slices.Clone(want.Flows), expired)
-	}
-	return want
-}
-
-func firstDifference(live, want flow.Table) string {
-	missing, extra, _ := differences(live, want, 1)
-	return slices.Concat(missing, extra)[0]
-}
-
-// differences lists, up to a limit each, what live lacks and what it should not hold.
-func differences(live, want flow.Table, limit int) (missing, extra []string, count int) {
-	list := func(flows []flow.Flow, groups []flow.Group) (texts []string) {
-		for i := 0; i < len(flows) && len(texts) < limit; i++ {
-			texts = append(texts, flows[i].String())
-		}
-		for i := 0; i < len(groups) && len(texts) < limit; i++ {
-			texts = append(texts, groups[i].String())
-		}
-		return texts
-	}
-	c := flow.Diff(live, withoutExpired(want, live))
-	return list(c.Add, c.AddGroups), list(c.Delete, c.DeleteGroups), c.Len()
 }
 
 // reply is the answer to one read.

@@ -1,6 +1,7 @@
 package executor
 
 import (
+	"slices"
 	"time"
 
 	"github.com/cutover-sdn/cutover/controller/api"
@@ -44,21 +45,28 @@ func (m *Machine) watchDrift() {
 	}
 	for i, sw := range m.applied.Problem.Network.Switches {
 		d, want := m.device(sw.DPID), m.applied.Problem.To[i]
-		if !d.read || !d.known || s.compared[sw.DPID] == d.version {
+		version := max(d.version, d.theirVersion) // a waiting target may have another [own]
+		if !d.read || !d.known || s.compared[sw.DPID] == version {
 			continue
 		}
-		s.compared[sw.DPID] = d.version
-		if holds(d.table, want) {
+		s.compared[sw.DPID] = version
+		own := m.applied.Problem.Own
+		live, hidden := own.Ours(d.table), d.hidden(own)
+		if hidden == nil && holds(live, want) {
 			delete(s.found, sw.DPID)
 			m.touch(sw.DPID, false)
 			continue
 		}
 		drift, old := s.found[sw.DPID]
-		drift.Missing, drift.Extra, drift.Count = differences(d.table, want, maxDriftListed)
+		drift.Missing, drift.Extra, drift.Count = differences(live, want, maxDriftListed)
+		if hidden != nil {
+			drift.Extra, drift.Count = append(drift.Extra, hidden.String()), drift.Count+1
+		}
 		if !old {
 			drift.Switch, drift.Since = sw.Name, m.now
-			m.alert(Drifted, "switch %s differs from the applied target in %s, such as %s",
-				sw.Name, terminal.Count(drift.Count, "place"), firstDifference(d.table, want))
+			mended := func() bool { return m.drift.found[sw.DPID].Count == 0 }
+			m.alert(Drifted, mended, "switch %s differs from the applied target in %s, such as %s",
+				sw.Name, terminal.Count(drift.Count, "place"), slices.Concat(drift.Missing, drift.Extra)[0])
 		}
 		s.found[sw.DPID] = drift
 	}

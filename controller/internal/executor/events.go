@@ -81,15 +81,22 @@ type Planned struct {
 	Err     error
 }
 
+// Verified answers a Verify.
+type Verified struct {
+	Ticket uint64
+	Flaw   string      // why the rounds may not run; empty if they may
+	Plan   *synth.Plan // describes them, if they may
+}
+
 // Submit brings a target. It gets the next number of Head.Sequence as its id.
 type Submit struct {
-	Name     string
-	Source   api.Source
-	Target   *Target  // nil if it did not load
-	Errors   []string // why not
-	Warnings []string
-	PlanID   string // see api.Conditions
-	Hold     bool
+	Name           string
+	Source         api.Source
+	Target         *Target  // nil if it did not load
+	Errors         []string // why not
+	Warnings       []string
+	api.Conditions // but for DryRun
+	api.Origin
 }
 
 // Approve lets an update run the plan that was shown.
@@ -111,6 +118,7 @@ func (PortsRead) event()    {}
 func (Heard) event()        {}
 func (Committed) event()    {}
 func (Planned) event()      {}
+func (Verified) event()     {}
 func (Submit) event()       {}
 func (Approve) event()      {}
 func (Abort) event()        {}
@@ -145,7 +153,7 @@ type Commit struct {
 	Shared        bool // others own part of the table, so no role may shut them out
 }
 
-// CancelPlan says that the answer to the last Plan is no longer wanted.
+// CancelPlan says that the answer to the last Plan or Verify is no longer wanted.
 type CancelPlan struct{}
 
 // Surveyed answers a Survey.
@@ -175,6 +183,7 @@ func (Publish) action()    {}
 func (Read) action()       {}
 func (Commit) action()     {}
 func (Plan) action()       {}
+func (Verify) action()     {}
 func (CancelPlan) action() {}
 func (Surveyed) action()   {}
 func (Note) action()       {}

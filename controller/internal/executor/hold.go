@@ -2,20 +2,24 @@ package executor
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
 	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/internal/show"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/synth"
 )
 
 func (m *Machine) whileHeld(j *job) bool {
 	switch {
-	case m.stale(j) != "":
+	case m.stale(j) != "" || j.problem != nil && m.theirsChanged(j):
 		m.begin(j)
 	case j.begun() && !j.overdue && !m.now.Before(j.heldSince.Add(m.policy.Patience)):
 		m.outOfPatience(j)
+	case j.problem == nil && j.strangersAt != m.strangers:
+		m.begin(j) // its reason lists them
 	default:
 		return false
 	}
@@ -38,6 +42,9 @@ func (m *Machine) whileUnapproved(j *job) bool {
 // awaitApproval sets a job aside until its plan is approved.
 func (m *Machine) awaitApproval(j *job) {
 	reason := "plan " + j.PlanID + " waits for approval"
+	if j.Impact.Loses() {
+		reason = show.ImpactSummary(j.Impact) + "; " + reason
+	}
 	if j.Approved != "" {
 		reason = "the network has changed since plan " + j.Approved + " was approved; " + reason
 	}
@@ -54,7 +61,7 @@ func (m *Machine) hold(j *job, cause api.Cause, reason string, missing []string)
 	switch {
 	case j.ID == "":
 		if reason != m.drift.heldBy {
-			m.alert(Warning, "drift is not mended yet: %s", reason)
+			m.alert(Warning, func() bool { return m.drift.heldBy != reason }, "drift is not mended yet: %s", reason)
 		}
 		m.drift.heldBy = reason
 	case cause != j.WaitingFor || j.problem != nil && reason != j.Reason:
@@ -62,14 +69,15 @@ func (m *Machine) hold(j *job, cause api.Cause, reason string, missing []string)
 	}
 	m.enter(j, held)
 	m.waitFor(j, cause, reason)
-	j.Missing = missing
+	j.Missing, j.strangersAt = missing, m.strangers
 	if j.begun() && j.heldSince.IsZero() {
 		j.heldSince = m.now
 	}
 }
 
-// Hold says what the Held answer to a problem waits for, and why.
-func Hold(p *synth.Problem, plan *synth.Plan) (cause api.Cause, reason string, missing []string) {
+// heldFor says what a job whose plan is Held waits for, and why.
+func (m *Machine) heldFor(j *job, plan *synth.Plan) (cause api.Cause, reason string, missing []string) {
+	p := j.problem
 	var dead []string
 	for _, v := range plan.Violations {
 		for _, port := range p.Down {
@@ -78,26 +86,68 @@ func Hold(p *synth.Problem, plan *synth.Plan) (cause api.Cause, reason string, m
 			}
 		}
 	}
+	var suspicions []string
 	for _, i := range p.Absent {
-		missing = append(missing, p.Network.Switches[i].Name)
+		if k := slices.IndexFunc(j.suspects, func(s suspect) bool { return s.index == i }); k >= 0 {
+			suspicions = append(suspicions, j.suspects[k].why)
+		} else {
+			missing = append(missing, p.Network.Switches[i].Name)
+		}
 	}
 	switch {
 	case dead != nil:
 		return api.ForLinks, plan.Reason + "; dead or miswired: " + strings.Join(slices.Compact(slices.Sorted(slices.Values(dead))), ", "), nil
+	case suspicions != nil:
+		return api.ForSwitches, firstFew(suspicions, "; "), missing
 	case missing == nil:
 		return api.ForLinks, plan.Reason, nil
 	}
-	return api.ForSwitches, plan.Reason + "; " + WaitingFor(missing), missing
+	return api.ForSwitches, plan.Reason + "; " + m.waitingFor(j.goal, missing), missing
 }
 
-// WaitingFor says that switches are missing.
-func WaitingFor(missing []string) string {
-	const most = 10
-	names := strings.Join(missing[:min(most, len(missing))], ", ")
-	if len(missing) > most {
-		names += fmt.Sprintf(" and %d more", len(missing)-most)
+// waitingFor says that switches are missing. A mistyped dpid shows as a
+// missing switch beside a connected one that is in no target, so it names both.
+func (m *Machine) waitingFor(t *Target, missing []string) string {
+	index := t.Problem.Network.SwitchIndex()
+	var awaited, strangers []string
+	for _, name := range missing {
+		awaited = append(awaited, dpidText(t.Problem.Network.Switches[index[name]].DPID))
 	}
-	return "waiting for " + names + " to connect"
+	known := map[uint64]bool{}
+	for _, other := range []*Target{t, m.applied} {
+		if other != nil {
+			for _, dpid := range other.DPIDs() {
+				known[dpid] = true
+			}
+		}
+	}
+	for _, dpid := range slices.Sorted(maps.Keys(m.devices)) {
+		if d := m.devices[dpid]; d.session != 0 && !known[dpid] {
+			strangers = append(strangers, dpidText(dpid)+" at "+d.address)
+		}
+	}
+	text := "waiting for " + firstFew(missing, ", ") + " to connect (" + firstFew(awaited, ", ") + ")"
+	if strangers != nil {
+		text += "; connected, but in no target: " + firstFew(strangers, ", ")
+	}
+	return text
+}
+
+// dpidText has both bases, since a file has one and Open vSwitch shows the other.
+func dpidText(dpid uint64) string {
+	if dpid < 10 {
+		return fmt.Sprint("dpid ", dpid)
+	}
+	return fmt.Sprintf("dpid %d = 0x%016x", dpid, dpid)
+}
+
+func firstFew(items []string, separator string) string {
+	const most = 10
+	text := strings.Join(items[:min(most, len(items))], separator)
+	if len(items) > most {
+		text += fmt.Sprintf(" and %d more", len(items)-most)
+	}
+	return text
 }
 
 // missing names the switches that are away with no known table.

@@ -36,20 +36,28 @@ type Head struct {
 	// How long the packets of the plans run since the last clean finish can live.
 	Quiet time.Duration `json:"quiet_ns,omitempty"`
 
-	Between bool `json:"between,omitempty"` // an update began, and no target is in force since
-	Parked  bool `json:"parked,omitempty"`  // an operator stopped it there, so drift is not mended
+	Between bool   `json:"between,omitempty"` // an update began, and no target is in force since
+	Shared  bool   `json:"shared,omitempty"`  // the last target that ran or was applied has [own]
+	Toward  string `json:"toward,omitempty"`  // the last such update that is no repair
+	Parked  bool   `json:"parked,omitempty"`  // an operator stopped it there, so drift is not mended
 	// A two-phase update that began since, and so may have left tags.
 	Interrupted string `json:"interrupted,omitempty"`
+
+	// By dpid, hashes of the port names of the switches that a target was last
+	// applied to. The map is replaced, never changed.
+	PortNames map[uint64][]byte `json:"port_names,omitempty"`
 }
 
 // Record is what the journal holds of one update.
 type Record struct {
 	api.Report
-	Gated    bool   `json:"gated,omitempty"`    // it runs only a plan that was approved
-	Approved string `json:"approved,omitempty"` // the id of that plan
-	Back     bool   `json:"back,omitempty"`     // it has given up, and heads for the applied target
-	Cause    string `json:"cause,omitempty"`    // why it turned back
-	Attempts int    `json:"attempts,omitempty"` // failed rounds since it began, or turned back
+	Gated      bool   `json:"gated,omitempty"`        // it runs only a plan that was approved
+	Approved   string `json:"approved,omitempty"`     // the id of that plan
+	ForLosses  bool   `json:"for_losses,omitempty"`   // it is gated only because it loses traffic
+	FailOnLoss bool   `json:"fail_on_loss,omitempty"` // see api.Conditions
+	Back       bool   `json:"back,omitempty"`         // it has given up, and heads for the applied target
+	Cause      string `json:"cause,omitempty"`        // why it turned back
+	Attempts   int    `json:"attempts,omitempty"`     // failed rounds since it began, or turned back
 }
 
 // Restorable reports whether a rollback can ask for the update's target.
@@ -86,6 +94,18 @@ func (s *Saved) Add(r Record, target *Target) {
 	}
 }
 
+// Owned lists the switches that an earlier controller may have been changing as
+// their master. Switches that are shared with other owners have none.
+func (s *Saved) Owned() []uint64 {
+	switch {
+	case s.Head.Shared:
+		return nil
+	case s.Applied == nil:
+		return s.Head.Touched
+	}
+	return slices.Concat(s.Applied.DPIDs(), s.Head.Touched)
+}
+
 // job is an unfinished update. A repair has no id until its first round.
 type job struct {
 	Record
@@ -95,9 +115,14 @@ type job struct {
 
 	// The view of the network that the job last acted on. It is stale once a
 	// device's version or the dead links differ.
-	problem  *synth.Problem // nil while switches are missing
-	versions []uint64       // by switch; the job's own commits keep it current
-	version  uint64         // of the machine, when the view was last found good
+	problem     *synth.Problem // nil while switches are missing
+	versions    []uint64       // by switch; the job's own commits keep it current
+	version     uint64         // of the machine, when the view was last found good
+	suspects    []suspect
+	strangersAt uint64 // Machine.strangers, when it was last held
+
+	verifiedAt uint64 // the machine's version at the tables that the plan was last verified from
+	maxHops    int    // the longest trace that any verification of the plan found
 
 	survey    survey
 	readAt    time.Time // when the last survey ended
@@ -117,6 +142,12 @@ type job struct {
 }
 
 func (j *job) begun() bool { return !j.Started.IsZero() }
+
+// isFresh reports whether a job is an operator's target that has not begun.
+func (j *job) isFresh() bool { return !j.begun() && j.Source != api.FromDrift }
+
+// accepts reports whether the job was sent while a device was connected, and so means it even if it is a twin.
+func (j *job) accepts(d *device) bool { return j.isFresh() && !d.since.After(j.Received) }
 
 func (j *job) snapshot() Record {
 	r := j.Record

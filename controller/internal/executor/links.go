@@ -3,6 +3,7 @@ package executor
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"maps"
 	"slices"
 	"time"
@@ -25,13 +26,17 @@ func (m *Machine) portsRead(e PortsRead) {
 		return
 	}
 	old := d.ports
-	d.ports = ports
+	d.ports, d.identity = ports, identity{}
 	m.version++
 	for _, p := range old {
 		if at := (Endpoint{e.DPID, p.Number}); p.Up && m.portState(at) == api.LinkDown {
 			m.unplug(at)
-			if name, ok := m.nameOf(e.DPID); ok {
-				m.alert(Warning, "port %s:%d went down", name, p.Number)
+			if name, ok := m.cabledAt(at); ok {
+				mended := func() bool {
+					_, cabled := m.cabledAt(at)
+					return m.portState(at) == api.LinkUp || !cabled
+				}
+				m.alert(Warning, mended, "port %s went down: it %s", name, m.whyDown(at))
 			}
 		}
 	}
@@ -63,16 +68,70 @@ func (m *Machine) forgetSilentLinks() {
 	}
 }
 
+// port returns nil if the switch has no such port, or its ports are not known.
+func (m *Machine) port(at Endpoint) *Port {
+	if d := m.devices[at.DPID]; d != nil {
+		if i, ok := slices.BinarySearchFunc(d.ports, at.Port, func(p Port, n uint32) int { return cmp.Compare(p.Number, n) }); ok {
+			return &d.ports[i]
+		}
+	}
+	return nil
+}
+
 func (m *Machine) portState(at Endpoint) api.LinkState {
-	d := m.devices[at.DPID]
-	if d == nil || d.ports == nil {
+	if d := m.devices[at.DPID]; d == nil || d.ports == nil {
 		return ""
 	}
-	i, ok := slices.BinarySearchFunc(d.ports, at.Port, func(p Port, n uint32) int { return cmp.Compare(p.Number, n) })
-	if !ok || !d.ports[i].Up {
+	if p := m.port(at); p == nil || !p.Up {
 		return api.LinkDown
 	}
 	return api.LinkUp
+}
+
+func (m *Machine) whyDown(at Endpoint) string {
+	if p := m.port(at); p != nil {
+		return "is " + cmp.Or(p.Dead, "down")
+	}
+	return "does not exist"
+}
+
+// cabledAt names a port, if the network has anything plugged into it.
+func (m *Machine) cabledAt(at Endpoint) (name string, ok bool) {
+	net := m.Cabling()
+	for ends := range cables(net) {
+		for _, end := range ends {
+			if endpoint(net, end) == at {
+				return net.PortName(end), true
+			}
+		}
+	}
+	return "", false
+}
+
+// cables yields the two ends of each link, and each other port in use alone.
+func cables(net *topology.Network) iter.Seq[[]topology.Port] {
+	return func(yield func([]topology.Port) bool) {
+		var alone []topology.Port
+		for _, l := range net.Links {
+			if !yield([]topology.Port{l.A, l.B}) {
+				return
+			}
+		}
+		for _, h := range net.Hosts {
+			alone = append(alone, h.At)
+		}
+		for _, t := range net.Tunnels {
+			alone = append(alone, t.At)
+		}
+		for _, s := range net.Segments {
+			alone = append(alone, s.Ports...)
+		}
+		for i := range alone {
+			if !yield(alone[i : i+1]) {
+				return
+			}
+		}
+	}
 }
 
 func endpoint(net *topology.Network, p topology.Port) Endpoint {
@@ -86,7 +145,7 @@ func (m *Machine) cable(net *topology.Network, ends ...topology.Port) (state api
 		at := endpoint(net, end)
 		switch m.portState(at) {
 		case api.LinkDown:
-			return api.LinkDown, net.PortName(end) + " is down or does not exist"
+			return api.LinkDown, net.PortName(end) + " " + m.whyDown(at)
 		case "":
 			state = ""
 		}
@@ -103,16 +162,20 @@ func (m *Machine) cable(net *topology.Network, ends ...topology.Port) (state api
 
 // down lists the ports whose cable is dead or miswired.
 func (m *Machine) down(net *topology.Network) (ports []topology.Port) {
-	check := func(ends ...topology.Port) {
-		if state, _ := m.cable(net, ends...); state == api.LinkDown || state == api.LinkMiswired {
-			ports = append(ports, ends...)
+	// LLDP crosses a segment or a tunnel to any of several ports.
+	unchecked := map[topology.Port]bool{}
+	for _, t := range net.Tunnels {
+		unchecked[t.At] = true
+	}
+	for _, s := range net.Segments {
+		for _, p := range s.Ports {
+			unchecked[p] = true
 		}
 	}
-	for _, l := range net.Links {
-		check(l.A, l.B)
-	}
-	for _, h := range net.Hosts {
-		check(h.At)
+	for ends := range cables(net) {
+		if state, _ := m.cable(net, ends...); state == api.LinkDown || state == api.LinkMiswired && !unchecked[ends[0]] {
+			ports = append(ports, ends...)
+		}
 	}
 	return ports
 }

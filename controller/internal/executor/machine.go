@@ -26,10 +26,11 @@ import (
 
 // Policy is what an operator may choose.
 type Policy struct {
-	Approve  bool          // every target waits for approval
-	Mend     bool          // drift is mended, not only reported
-	Poll     time.Duration // between readings of each switch
-	Patience time.Duration // how long a half-run update waits for a switch or a link
+	Approve       bool          // every target waits for approval
+	ApproveLosses bool          // a target that loses traffic waits for approval
+	Mend          bool          // drift is mended, not only reported
+	Poll          time.Duration // between readings of each switch
+	Patience      time.Duration // how long a half-run update waits for a switch or a link
 }
 
 const (
@@ -54,10 +55,11 @@ type Machine struct {
 	lastRun     *Target         // that of the last round, if no target is in force since
 	newest      *Target         // the last one accepted
 
-	devices map[uint64]*device
-	heard   map[Endpoint]neighbour
-	version uint64 // grows with any change to devices or heard
-	polled  time.Time
+	devices   map[uint64]*device
+	heard     map[Endpoint]neighbour
+	version   uint64 // grows with any change to devices or heard
+	strangers uint64 // grows when a switch that is in no target comes or goes
+	polled    time.Time
 
 	returnBy time.Time // see awaitsReturn; zero once it has passed
 
@@ -65,6 +67,10 @@ type Machine struct {
 	current, next, repair *job
 	active                *job // the only job that may read, plan or commit
 	stopping              bool
+
+	alerts       []standingAlert
+	suspicions   []string // why switches of the applied target are suspect
+	identifiedAt uint64   // the version at which they were listed
 
 	drift   driftState
 	surveys []pendingSurvey
@@ -91,7 +97,8 @@ func New(policy Policy, now time.Time, saved Saved) *Machine {
 		m.returnBy = now.Add(min(reconnectWithin, policy.Patience))
 		for i, s := range applied.Problem.Network.Switches {
 			d := m.device(s.DPID)
-			d.table, d.known = applied.Problem.To[i], !m.touched[s.DPID]
+			// The journal does not hold the flows of other owners.
+			d.table, d.known = applied.Problem.To[i], !m.touched[s.DPID] && applied.Problem.Own == nil
 			if head.Between { // packets of the last round may still be on their way
 				d.lastChange = now
 			}
@@ -102,7 +109,9 @@ func New(policy Policy, now time.Time, saved Saved) *Machine {
 		if j.begun() {
 			m.lastRun = j.target
 		}
-		j.Gated = j.Gated || policy.Approve && !j.begun() && j.Source != api.FromDrift
+		if policy.Approve && j.isFresh() {
+			j.Gated, j.ForLosses = true, false
+		}
 		switch {
 		case j.Source == api.FromDrift:
 			m.repair = j
@@ -134,6 +143,8 @@ func (m *Machine) Handle(now time.Time, event Event) error {
 		m.committed(e)
 	case Planned:
 		m.planned(e)
+	case Verified:
+		m.verified(e)
 	case Submit:
 		m.submit(e)
 	case Approve:
@@ -155,6 +166,8 @@ func (m *Machine) Actions(now time.Time) []Action {
 	for m.step() {
 	}
 	m.poll()
+	m.watchIdentity()
+	m.dropMendedAlerts()
 	m.surveys = slices.DeleteFunc(m.surveys, func(s pendingSurvey) bool {
 		done := s.done()
 		if done {
@@ -259,9 +272,4 @@ func (m *Machine) note(j *job, kind NoteKind, format string, args ...any) {
 	m.out = append(m.out, Note{Update: j.ID, Kind: kind, Text: text})
 	j.Events = append(j.Events[max(0, len(j.Events)+1-maxEvents):], api.Event{Time: m.now, Text: text})
 	m.publish(j)
-}
-
-// alert tells of trouble outside any update.
-func (m *Machine) alert(kind NoteKind, format string, args ...any) {
-	m.out = append(m.out, Note{Kind: kind, Text: fmt.Sprintf(format, args...)})
 }

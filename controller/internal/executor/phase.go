@@ -9,7 +9,9 @@ import "github.com/cutover-sdn/cutover/controller/api"
 //	planning    -> held, unapproved
 //	quiescing
 //	rechecking     only if the tables were read long ago
-//	committing  <- once for each round
+//	verifying   <- once for each round; only if flows outside [own] have changed
+//	ready
+//	committing
 //	settling
 //	draining       only if the round ends in a wait
 //	readingBack
@@ -25,6 +27,8 @@ const (
 	planning   phase = "planning"   // the driver runs the planner
 	quiescing  phase = "quiescing"  // earlier changes settle, and their packets drain
 	rechecking phase = "rechecking" // the switches are read again before the first round
+	verifying  phase = "verifying"  // the driver verifies the rest of the plan again
+	ready      phase = "ready"      // the next round may start
 
 	committing  phase = "committing"   // a round's bundles are unanswered
 	settling    phase = "settling"     // they come into force
@@ -76,8 +80,10 @@ func (m *Machine) advance(j *job) bool {
 		return m.whileUnapproved(j)
 	case reading:
 		return m.whileReading(j)
-	case planning:
+	case planning, verifying:
 		return m.whilePlanning(j)
+	case ready:
+		return m.whileReady(j)
 	case quiescing:
 		return m.whileQuiescing(j)
 	case rechecking:

@@ -2,11 +2,15 @@ package executor
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/cutover-sdn/cutover/controller/api"
 	"github.com/cutover-sdn/cutover/internal/versiontag"
@@ -24,24 +28,29 @@ type Plan struct {
 	Earlier *synth.Plan // the update's own half-run plan, to fall back on
 	KeepTo  bool        // Earlier was approved, so its rest comes before a new plan
 	Ends    []*Target   // where a half-run two-phase update came from and was going
+	Refusal error       // why the problem must not be planned, if so
 }
 
-// Request poses the way from the tables last read to a target. Its Problem is
-// nil, and the switches are named, if some tables are not known.
-func (m *Machine) Request(t *Target, source api.Source) (p Plan, missing []string) {
-	return m.request(m.widen(t), source)
-}
-
-func (m *Machine) request(t *Target, source api.Source) (p Plan, missing []string) {
+// request poses the way from the tables last read to a job's goal. Its Problem
+// is nil, and the switches are named, if some tables are not known.
+func (m *Machine) request(j *job) (p Plan, missing []string) {
+	t := j.goal
 	p = Plan{Target: t, Method: t.Method}
-	if p.Problem, missing = m.problem(t); missing != nil {
+	suspects := m.suspects(t, j.accepts)
+	p.Problem, missing = m.problem(t, suspects)
+	if missing != nil {
 		return p, missing
 	}
+	p.Refusal = cmp.Or(m.hiddenFlows(t), p.Problem.CarryOver())
+	if i := slices.IndexFunc(suspects, func(s suspect) bool { return !s.twin && s.index < len(t.Problem.To) }); i >= 0 && j.isFresh() {
+		p.Refusal = errors.New(suspects[i].why)
+	}
 	// A target's method was chosen for the first way to it. No way back is naive.
-	if source == api.FromDrift || source == api.FromRollback && t.Method == synth.Naive {
+	mends := j.Source == api.FromDrift || j.Back
+	if mends || j.Source == api.FromRollback && t.Method == synth.Naive {
 		p.Method = synth.Auto
 	}
-	if source == api.FromDrift {
+	if mends {
 		p.Problem.To = slices.Clone(p.Problem.To)
 		for i, table := range p.Problem.To {
 			p.Problem.To[i] = withoutExpired(table, p.Problem.From[i])
@@ -55,7 +64,8 @@ func (m *Machine) request(t *Target, source api.Source) (p Plan, missing []strin
 	return p, nil
 }
 
-func (m *Machine) problem(t *Target) (_ *synth.Problem, missing []string) {
+// problem takes a suspect switch for absent: it must not change, and no packet may rely on it.
+func (m *Machine) problem(t *Target, suspects []suspect) (_ *synth.Problem, missing []string) {
 	p := t.Problem
 	p.From, p.Down = make([]flow.Table, len(p.Network.Switches)), m.down(p.Network)
 	for i, s := range p.Network.Switches {
@@ -64,7 +74,7 @@ func (m *Machine) problem(t *Target) (_ *synth.Problem, missing []string) {
 		case d == nil || !d.known:
 			missing = append(missing, s.Name)
 			continue
-		case d.session == 0 || !d.read:
+		case d.session == 0 || !d.read || hasSuspect(suspects, i):
 			p.Absent = append(p.Absent, i)
 		case d.noBundles:
 			p.NoBundles = append(p.NoBundles, i)
@@ -80,7 +90,10 @@ func (m *Machine) problem(t *Target) (_ *synth.Problem, missing []string) {
 
 // Solve runs the planner. It leaves Took to the driver, which has the clock.
 func (p Plan) Solve(ctx context.Context) Planned {
-	answer := Planned{Ticket: p.Ticket}
+	answer := Planned{Ticket: p.Ticket, Err: p.Refusal}
+	if answer.Err != nil {
+		return answer
+	}
 	progress := synth.Progress{Earlier: p.Earlier, Approved: p.KeepTo, Timeout: p.Target.Timeout}
 	for _, end := range p.Ends {
 		progress.Ends = append(progress.Ends, &end.Problem)
@@ -92,9 +105,34 @@ func (p Plan) Solve(ctx context.Context) Planned {
 	var text bytes.Buffer
 	answer.Err = answer.Plan.WriteJSON(&text)
 	if answer.Text = bytes.TrimSpace(text.Bytes()); answer.Err == nil && answer.Plan.Result == synth.Planned {
-		answer.ID, answer.Err = p.name(answer.Text)
+		answer.ID, answer.Err = p.name(answer.Plan, answer.Text)
 	}
 	return answer
+}
+
+// Verify asks whether rounds are still safe. The driver calls Solve, as for a Plan.
+type Verify struct {
+	Ticket  uint64
+	Problem *synth.Problem
+	Rounds  []synth.Round
+	Timeout time.Duration // 0 for none
+}
+
+// Solve runs the verifier.
+func (v Verify) Solve(ctx context.Context) Verified {
+	if v.Timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, v.Timeout)
+		defer cancel()
+	}
+	plan, verdict, err := synth.Certify(ctx, v.Problem, &synth.Plan{Rounds: v.Rounds})
+	switch {
+	case err != nil:
+		return Verified{Ticket: v.Ticket, Flaw: err.Error()}
+	case !verdict.Safe:
+		return Verified{Ticket: v.Ticket, Flaw: cmp.Or(verdict.Reason, "it is not safe")}
+	}
+	return Verified{Ticket: v.Ticket, Plan: plan}
 }
 
 // noteTags remembers whose tags the switches hold, before each round. In a
@@ -111,13 +149,25 @@ func (m *Machine) noteTags(j *job) {
 	}
 }
 
-// name hashes the target, the starting tables and the plan.
-func (p Plan) name(plan []byte) (id string, err error) {
+// name hashes the target, the starting tables and the plan. Under [own] it leaves
+// out what the flows of others decide, but for the rounds and who loses by them.
+func (p Plan) name(plan *synth.Plan, whole []byte) (id string, err error) {
+	own := p.Problem.Own
+	if own != nil {
+		whole, err = json.Marshal([]any{plan.Rounds, lostPairs(plan.Impact)})
+		if err != nil {
+			return "", err
+		}
+	}
 	hash := sha256.New()
 	fmt.Fprintln(hash, p.Target.Hash)
 	var text []byte
 	for _, table := range p.Problem.From {
+		table = own.Ours(table)
 		text = fmt.Appendln(text[:0], len(table.Flows), table.Groups)
+		for i := range table.Meters {
+			text = fmt.Appendln(text, &table.Meters[i])
+		}
 		for i := range table.Flows {
 			if text, err = table.Flows[i].AppendText(text); err != nil {
 				return "", err
@@ -126,6 +176,6 @@ func (p Plan) name(plan []byte) (id string, err error) {
 		}
 		hash.Write(text)
 	}
-	hash.Write(plan)
+	hash.Write(whole)
 	return hex.EncodeToString(hash.Sum(nil)[:8]), nil
 }

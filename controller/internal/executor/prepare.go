@@ -1,6 +1,7 @@
 package executor
 
 import (
+	"slices"
 	"time"
 
 	"github.com/cutover-sdn/cutover/controller/api"
@@ -47,7 +48,7 @@ func (m *Machine) whileQuiescing(j *job) bool {
 		m.enter(j, rechecking)
 		j.survey = m.survey(j.goal.DPIDs())
 	default:
-		m.run(j)
+		m.nextRound(j)
 	}
 	return true
 }
@@ -59,7 +60,7 @@ func (m *Machine) whileRechecking(j *job) bool {
 	if !j.survey.done() {
 		return false
 	}
-	m.run(j)
+	m.nextRound(j)
 	return true
 }
 
@@ -79,7 +80,7 @@ func (m *Machine) begin(j *job) {
 	}
 	if missing := m.missing(j.goal); len(missing) > 0 {
 		m.remember(j, nil)
-		m.hold(j, api.ForSwitches, WaitingFor(missing), missing)
+		m.hold(j, api.ForSwitches, m.waitingFor(j.goal, missing), missing)
 		return
 	}
 	m.enter(j, reading)
@@ -109,14 +110,10 @@ func (m *Machine) plan(j *job) {
 			return
 		}
 	}
-	source := j.Source
-	if j.Back { // which mends the applied target
-		source = api.FromDrift
-	}
-	request, missing := m.request(goal, source)
+	request, missing := m.request(j)
 	m.remember(j, request.Problem)
 	if missing != nil {
-		m.hold(j, api.ForSwitches, WaitingFor(missing), missing)
+		m.hold(j, api.ForSwitches, m.waitingFor(j.goal, missing), missing)
 		return
 	}
 	m.enter(j, planning)
@@ -141,7 +138,7 @@ func (m *Machine) planned(e Planned) {
 		m.giveUp(j, e.Err.Error())
 		return
 	}
-	if e.Resumed && j.Approved == j.PlanID {
+	if e.Resumed && j.Approved == j.PlanID && !losesMore(e.Plan.Impact, j.Impact) {
 		j.Approved = e.ID // the rest of an approved plan is approved
 	}
 	j.Result, j.PlanSeconds = e.Plan.Result, e.Took.Seconds()
@@ -151,12 +148,16 @@ func (m *Machine) planned(e Planned) {
 		j.Plan, j.PlanID, j.Method = e.Plan, e.ID, e.Plan.Method
 		j.FlowChanges, j.Rounds, j.Round = e.Plan.FlowChanges, len(j.rounds), 0
 	}
+	j.maxHops = e.Plan.MaxHops
+	newLosses := m.noteImpact(j, e.Plan)
 	switch {
 	case e.Plan.Result == synth.Held:
-		cause, reason, missing := Hold(j.problem, e.Plan)
+		cause, reason, missing := m.heldFor(j, e.Plan)
 		m.hold(j, cause, reason, missing)
 	case e.Plan.Result != synth.Planned:
-		m.giveUp(j, Refusal(e.Plan))
+		m.giveUp(j, refusal(e.Plan))
+	case newLosses && j.FailOnLoss:
+		m.giveUp(j, losesTraffic)
 	case j.Gated && !j.Back && j.Approved != j.PlanID:
 		m.awaitApproval(j)
 	default:
@@ -165,8 +166,8 @@ func (m *Machine) planned(e Planned) {
 	}
 }
 
-// Refusal says why the planner gave no plan.
-func Refusal(plan *synth.Plan) string { return string(plan.Result) + ": " + plan.Reason }
+// refusal says why the planner gave no plan.
+func refusal(plan *synth.Plan) string { return string(plan.Result) + ": " + plan.Reason }
 
 // steps returns the rounds to run. A naive plan goes switch by switch, as a script would.
 func steps(plan *synth.Plan) []synth.Round {
@@ -185,14 +186,15 @@ func steps(plan *synth.Plan) []synth.Round {
 	return rounds
 }
 
-func (j *job) drain() time.Duration { return j.problem.HopDelay * time.Duration(j.Plan.MaxHops) }
+func (j *job) drain() time.Duration { return j.problem.HopDelay * time.Duration(j.maxHops) }
 
 // lifetime is how long after a commit a packet can still show the table before it.
 func (j *job) lifetime() time.Duration { return j.problem.Settle + j.drain() }
 
 // remember notes the view of the network that a job acts on.
 func (m *Machine) remember(j *job, problem *synth.Problem) {
-	j.problem, j.version, j.versions = problem, m.version, j.versions[:0]
+	j.problem, j.version, j.verifiedAt, j.versions = problem, m.version, m.version, j.versions[:0]
+	j.suspects = m.suspects(j.goal, j.accepts)
 	for _, dpid := range j.goal.DPIDs() {
 		j.versions = append(j.versions, m.device(dpid).version)
 	}
@@ -213,6 +215,12 @@ func (m *Machine) stale(j *job) string {
 		if why := linkNews(net, j.problem.Down, m.down(net)); why != "" {
 			return why
 		}
+	}
+	if now := m.suspects(j.goal, j.accepts); !slices.Equal(now, j.suspects) {
+		if i := slices.IndexFunc(now, func(s suspect) bool { return !slices.Contains(j.suspects, s) }); i >= 0 {
+			return now[i].why
+		}
+		return "a switch has its ports as the target says again"
 	}
 	j.version = m.version
 	return ""

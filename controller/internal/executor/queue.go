@@ -23,7 +23,7 @@ func (m *Machine) number(j *job) {
 func (m *Machine) submit(e Submit) {
 	j := &job{target: e.Target, phase: queued}
 	j.Report = api.Report{
-		Version: api.Version, Name: e.Name, Source: e.Source, Received: m.now, Errors: e.Errors, Warnings: e.Warnings,
+		Version: api.Version, Name: e.Name, Source: e.Source, Origin: e.Origin, Received: m.now, Errors: e.Errors, Warnings: e.Warnings,
 	}
 	m.number(j)
 	m.save(j)
@@ -32,6 +32,7 @@ func (m *Machine) submit(e Submit) {
 		return
 	}
 	j.Hash, j.Gated = e.Target.Hash, m.policy.Approve || e.Hold || e.PlanID != ""
+	j.FailOnLoss, j.Warnings = e.FailOnLoss, slices.Concat(m.warnings(e.Target), j.Warnings)
 	if !e.Hold {
 		j.Approved = e.PlanID
 	}
@@ -49,6 +50,24 @@ func (m *Machine) submit(e Submit) {
 	} else {
 		m.next = j
 	}
+}
+
+// warnings says what a new target would do that its sender may not expect.
+func (m *Machine) warnings(t *Target) (warnings []string) {
+	if m.applied != nil && m.applied.Problem.Own != nil && t.Problem.Own == nil {
+		warnings = append(warnings, fmt.Sprintf(
+			"the target in force (update %s) has [own] and this one has none, so it replaces the flows of other owners too", m.head.Applied))
+	}
+	var twins []string
+	for _, s := range m.suspects(t, nil) {
+		if s.twin {
+			twins = append(twins, t.Problem.Network.Switches[s.index].Name)
+		}
+	}
+	if twins != nil {
+		warnings = append(warnings, "another switch has taken the dpid of "+firstFew(twins, ", ")+": it has none of the former port names, and this target is written to it")
+	}
+	return warnings
 }
 
 func (m *Machine) supersede(old, by *job) {
@@ -120,7 +139,7 @@ func (m *Machine) finish(j *job, state api.State, reason string) {
 	switch {
 	case j.ID == "":
 		if state == api.Rejected {
-			m.alert(Warning, "drift cannot be mended: %s", reason)
+			m.alert(Warning, func() bool { return len(m.drift.found) == 0 || m.drift.pause == 0 }, "drift cannot be mended: %s", reason)
 		}
 	case state == api.Applied:
 		m.note(j, Info, "applied")

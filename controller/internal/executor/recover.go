@@ -8,6 +8,11 @@ import (
 
 // retry follows a failed round: try again, else go back, else stop.
 func (m *Machine) retry(j *job) {
+	// No plan can be made from a table that is not the whole truth, not even one back.
+	if err := m.hiddenFlows(j.goal); err != nil {
+		m.stop(j, err.Error())
+		return
+	}
 	j.Attempts++
 	m.save(j)
 	if j.Attempts >= maxAttempts {

@@ -11,11 +11,32 @@ import (
 	"github.com/cutover-sdn/cutover/synth"
 )
 
-// run starts on a plan.
-func (m *Machine) run(j *job) {
-	if len(j.rounds) == 0 {
+// nextRound goes on with a plan, once it is verified against the flows of other owners as they are.
+func (m *Machine) nextRound(j *job) {
+	switch {
+	case len(j.rounds) == 0:
 		m.arrive(j)
-		return
+	case j.goal.Problem.Own != nil && j.Method != synth.Naive && m.theirsChanged(j):
+		m.verifyRest(j)
+	default:
+		m.enter(j, ready)
+	}
+}
+
+func (m *Machine) whileReady(j *job) bool {
+	if m.replanIfStale(j) {
+		return true
+	}
+	if j.Round == 0 {
+		m.startPlan(j)
+	}
+	m.startRound(j)
+	return true
+}
+
+func (m *Machine) startPlan(j *job) {
+	if j.isFresh() {
+		m.adopt(j)
 	}
 	if j.ID == "" {
 		m.number(j)
@@ -26,13 +47,13 @@ func (m *Machine) run(j *job) {
 	if j != m.repair && m.repair != nil {
 		m.supersede(m.repair, j)
 	}
+	m.head.Shared = j.problem.Own != nil
 	m.head.Between, m.head.Quiet = true, max(m.head.Quiet, j.lifetime())
 	if !j.Back && j != m.repair {
-		m.lastRun = j.target
+		m.lastRun, m.head.Toward = j.target, j.ID
 	}
 	j.index, j.heldSince, j.overdue = j.problem.Network.SwitchIndex(), longAgo, false
 	m.note(j, Info, "running plan %s: %s in %s", j.PlanID, terminal.Count(j.FlowChanges, "flow change"), terminal.Count(len(j.rounds), "round"))
-	m.startRound(j)
 }
 
 func (m *Machine) startRound(j *job) {
@@ -50,7 +71,9 @@ func (m *Machine) startRound(j *job) {
 			m.fail(j, i, "", "it is not connected")
 			continue
 		}
-		m.out = append(m.out, Commit{DPID: d.dpid, Session: d.session, Change: u.Change, Current: d.table, OneByOne: d.noBundles})
+		m.out = append(m.out, Commit{
+			DPID: d.dpid, Session: d.session, Change: u.Change, Current: d.table, OneByOne: d.noBundles, Shared: j.problem.Own != nil,
+		})
 		d.expected, d.known = d.table.Apply(u.Change), false
 		m.touch(d.dpid, true)
 		j.awaited[d.dpid] = i
@@ -170,7 +193,7 @@ func (m *Machine) endRound(j *job) {
 		m.enter(j, queued)
 		m.save(j)
 	default:
-		m.startRound(j)
+		m.nextRound(j)
 	}
 }
 
@@ -181,7 +204,11 @@ func (m *Machine) arrive(j *job) {
 		m.touch(dpid, false)
 		m.devices[dpid].lastChange = longAgo // the last round ended in a wait
 	}
-	m.head.Between, m.head.Parked, m.head.Quiet = false, false, 0
+	if j.isFresh() {
+		m.adopt(j)
+	}
+	m.head.Shared = goal.Problem.Own != nil
+	m.head.Between, m.head.Toward, m.head.Parked, m.head.Quiet = false, "", false, 0
 	m.head.Interrupted, m.interrupted, m.lastRun = "", nil, nil
 	switch {
 	case j.Back:
@@ -193,6 +220,7 @@ func (m *Machine) arrive(j *job) {
 			m.supersede(m.repair, j)
 		}
 		m.head.Applied, m.applied, m.drift = j.ID, j.target, driftState{}
+		m.version++
 	}
 	m.finish(j, api.Applied, "")
 }

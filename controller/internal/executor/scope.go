@@ -5,7 +5,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cutover-sdn/cutover/controller/api"
 	"github.com/cutover-sdn/cutover/internal/retire"
 	"github.com/cutover-sdn/cutover/topology"
 )
@@ -13,7 +12,7 @@ import (
 // Open vSwitch tries to reconnect every 8 s at the slowest.
 const reconnectWithin = 10 * time.Second
 
-// widen adds to a target the working cables of the targets that the switches
+// widen adds to a target the cables of the targets that the switches
 // may hold now. The switches that come with them have no table in To: they are left as they are.
 func (m *Machine) widen(t *Target) *Target {
 	wide := *t
@@ -25,7 +24,8 @@ func (m *Machine) widen(t *Target) *Target {
 		works := func(p topology.Port) bool {
 			at := endpoint(net, p)
 			d := m.devices[at.DPID]
-			return d != nil && (d.session != 0 || m.awaitsReturn(d)) && m.portState(at) != api.LinkDown
+			// A port that reads as down may work.
+			return d != nil && (d.session != 0 || m.awaitsReturn(d)) && (d.ports == nil || m.port(at) != nil)
 		}
 		wide.Problem.Network, wide.Problem.Properties = retire.Widen(wide.Problem.Network, wide.Problem.Properties, net, works)
 	}

@@ -38,6 +38,15 @@ func checkName(name string) error {
 	return nil
 }
 
+// checkOrigin keeps an update's record small.
+func checkOrigin(o api.Origin) error {
+	const maxAuthor, maxMessage = 200, 2000
+	if len(o.Author) > maxAuthor || len(o.Message) > maxMessage {
+		return refuse(http.StatusBadRequest, `"author" may have %d bytes and "message" %d; shorten them`, maxAuthor, maxMessage)
+	}
+	return nil
+}
+
 func (s *Server) submit(w http.ResponseWriter, r *http.Request) error {
 	// A bound on each body is no bound on memory unless their number has one too.
 	if err := s.uploads.take(r.Context()); err != nil {
@@ -52,6 +61,9 @@ func (s *Server) submit(w http.ResponseWriter, r *http.Request) error {
 	if err := checkName(submission.Name); err != nil {
 		return err
 	}
+	if err := checkOrigin(submission.Origin); err != nil {
+		return err
+	}
 	report, err := s.backend.Submit(r.Context(), submission)
 	return s.answer(w, r, report, err)
 }
@@ -59,6 +71,9 @@ func (s *Server) submit(w http.ResponseWriter, r *http.Request) error {
 func (s *Server) rollback(w http.ResponseWriter, r *http.Request) error {
 	var rollback api.Rollback
 	if err := readJSON(w, r, maxBody, &rollback); err != nil {
+		return err
+	}
+	if err := checkOrigin(rollback.Origin); err != nil {
 		return err
 	}
 	report, err := s.backend.Rollback(r.Context(), rollback)

@@ -18,7 +18,7 @@ import (
 
 const (
 	maxUpload       = 256 << 20 // a million flows with room to spare
-	maxBody         = 4 << 10   // of any other request
+	maxBody         = 16 << 10  // of any other request
 	transferTimeout = 2 * time.Minute
 )
 

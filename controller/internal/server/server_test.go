@@ -221,7 +221,7 @@ func TestClientCarriesRequestsAndRefusals(t *testing.T) {
 	if err := errors.Join(err1, err2, err3, err4); err != nil {
 		t.Fatal(err)
 	}
-	want := []string{`submit green "a\n" {true  false}`, "rollback 3 {false p0 false}", "approve 7 p1", "abort a/b?c"}
+	want := []string{`submit green "a\n" {true  false false}`, "rollback 3 {false p0 false false}", "approve 7 p1", "abort a/b?c"}
 	if have := f.fake.recorded(); !slices.Equal(have, want) {
 		t.Errorf("the backend got %q, want %q", have, want)
 	}

@@ -1,0 +1,100 @@
+package executor
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/openflow/flow"
+)
+
+// holds reports whether live is want, but for flows that may have expired.
+func holds(live, want flow.Table) bool {
+	return live.Equal(want) || live.Equal(withoutExpired(want, live))
+}
+
+// withoutExpired takes from want the flows with a timeout that live lacks.
+func withoutExpired(want, live flow.Table) flow.Table {
+	expired := func(f flow.Flow) bool { return f.Expires() && live.Find(f.Key()) == nil }
+	if slices.ContainsFunc(want.Flows, expired) {
+		want.Flows = slices.DeleteFunc(slices.Clone(want.Flows), expired)
+	}
+	return want
+}
+
+func firstDifference(live, want flow.Table) string {
+	missing, extra, _ := differences(live, want, 1)
+	return slices.Concat(missing, extra)[0]
+}
+
+// differences lists, up to a limit each, what live lacks and what it should not hold.
+func differences(live, want flow.Table, limit int) (missing, extra []string, count int) {
+	c := flow.Diff(live, withoutExpired(want, live))
+	missing = appendTexts(appendTexts(appendTexts(nil, c.Add, limit), c.AddGroups, limit), c.AddMeters, limit)
+	extra = appendTexts(appendTexts(appendTexts(nil, c.Delete, limit), c.DeleteGroups, limit), c.DeleteMeters, limit)
+	return missing, extra, c.Len()
+}
+
+func appendTexts[T any](texts []string, items []T, limit int) []string {
+	for i := 0; i < len(items) && len(texts) < limit; i++ {
+		texts = append(texts, fmt.Sprint(&items[i]))
+	}
+	return texts
+}
+
+// withoutLearned takes from a table the flows that its learn actions have made,
+// which are never drift and never deleted. They stay learned once the action has
+// gone. A flow that the controller wrote, or is to write, only looks learned.
+func (m *Machine) withoutLearned(d *device, table flow.Table) flow.Table {
+	learned, before := flow.NewLearned(table, d.table), d.learned
+	d.learned = nil
+	if learned.IsEmpty() && before == nil {
+		return table
+	}
+	written := []flow.Table{d.table}
+	for _, t := range m.targets() {
+		if i := slices.Index(t.DPIDs(), d.dpid); i >= 0 {
+			written = append(written, t.Problem.To[i])
+		}
+	}
+	table.Flows = slices.DeleteFunc(slices.Clone(table.Flows), func(f flow.Flow) bool {
+		key := f.Key()
+		if !before[key] && !learned.Has(&f) || slices.ContainsFunc(written, func(t flow.Table) bool { return t.Find(key) != nil }) {
+			return false
+		}
+		if d.learned == nil {
+			d.learned = map[flow.Key]bool{}
+		}
+		d.learned[key] = true
+		return true
+	})
+	return table
+}
+
+// hidden returns a flow of the device that its table does not show, under a key
+// that one of ours has too. Flows that do the same hide nothing.
+func (d *device) hidden(own *flow.Ownership) *flow.Flow {
+	for i := range d.repeated {
+		f := &d.repeated[i]
+		if shown := d.table.Find(f.Key()); shown != nil && !shown.Equal(f) && (own.OwnsFlow(f) || own.OwnsFlow(shown)) {
+			return f
+		}
+	}
+	return nil
+}
+
+// repeatedKey says what is wrong with a hidden flow, and what to do.
+const repeatedKey = "it holds two different flows that read alike over OpenFlow 1.3, so either may forward; " +
+	`delete the one that was written over OpenFlow 1.0 with "ovs-ofctl -O OpenFlow10 --strict del-flows" ` +
+	"(the bridge must allow OpenFlow10), and apply the target again"
+
+// hiddenFlows returns an error if the table of one of a target's switches hides a flow.
+func (m *Machine) hiddenFlows(t *Target) error {
+	for _, s := range t.Problem.Network.Switches {
+		if f := m.device(s.DPID).hidden(t.Problem.Own); f != nil {
+			return errors.New(describe(api.Failure{Switch: s.Name, Flow: f.String(), Error: repeatedKey}))
+		}
+	}
+	return nil
+}
