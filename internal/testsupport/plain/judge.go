@@ -1,6 +1,7 @@
 package plain
 
 import (
+	"math/bits"
 	"slices"
 
 	"github.com/cutover-sdn/cutover/modelcheck"
@@ -10,34 +11,65 @@ import (
 // LoopFreedom is the name of the promise that always holds.
 const LoopFreedom = "loop freedom"
 
-func (p *Property) selects(c *Case, packet Packet) bool {
-	for t := range p.Match.Terms() {
-		if packet.Header.Get(t.Field).Value.And(t.Mask) != t.Value {
+func matches(header, match flow.Match) bool {
+	for t := range match.Terms() {
+		if header.Get(t.Field).Value.And(t.Mask) != t.Value {
 			return false
 		}
 	}
-	return slices.Contains(p.From, c.Network.Hosts[packet.Host].Name)
+	return true
 }
 
-func (p *Property) keptBy(traces []Trace) bool {
-	return !slices.ContainsFunc(traces, func(t Trace) bool { return !p.holds(t) })
+func (p *Property) selects(c *Case, packet Packet) bool {
+	return matches(packet.Header, *p.Match) && slices.Contains(p.From, c.Network.Hosts[packet.Host].Name)
 }
 
-func anyLoops(traces []Trace) bool {
-	return slices.ContainsFunc(traces, func(t Trace) bool { return t.last().End == looped })
+func (p *Property) keptBy(f *fate) bool {
+	return !slices.ContainsFunc(f.traces, func(t Trace) bool { return !p.holds(t) }) && (p.Reach == "" || f.surelyReaches(p.Reach))
 }
 
-// Broken names the promises that tables at rest break. A packet that loops is judged for nothing else.
-func (c *Case) Broken(tables []flow.Table) (names []string) {
-	wrapped := Tables(tables)
-	for _, packet := range c.Packets {
-		traces := c.Traces(packet, Between(wrapped, wrapped))
-		if anyLoops(traces) {
-			names = append(names, LoopFreedom)
-			continue
+// worlds lists each set of at most LinkFailures dead links, the empty one first.
+func (c *Case) worlds() (worlds []world) {
+	for dead := range uint(1) << len(c.Network.Links) {
+		if bits.OnesCount(dead) <= c.LinkFailures {
+			worlds = append(worlds, world{c, dead})
 		}
-		for _, p := range c.properties {
-			if p.selects(c, packet) && !p.keptBy(traces) {
+	}
+	return worlds
+}
+
+// Broken names the promises that tables at rest break with no link dead. A packet that loops is judged for nothing else.
+func (c *Case) Broken(tables []flow.Table) []string {
+	return world{Case: c}.broken(atRest(tables), func(Packet) bool { return false })
+}
+
+// BrokenByFailures is Broken under each set of at most LinkFailures dead links, the empty one included.
+func (c *Case) BrokenByFailures(tables []flow.Table) (names []string) {
+	rest := atRest(tables)
+	for _, w := range c.worlds() {
+		names = append(names, w.broken(rest, func(Packet) bool { return false })...)
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
+// Violated names the promises for which the target is refused. It is Broken,
+// less the loops that packets take today too and that no property selects.
+func (c *Case) Violated() []string {
+	w, from := world{Case: c}, atRest(c.From)
+	return w.broken(atRest(c.To), func(packet Packet) bool {
+		return !c.released && w.send(packet, from).loops && !slices.ContainsFunc(c.properties, func(p *Property) bool { return p.selects(c, packet) })
+	})
+}
+
+func (w world) broken(tables Round, mayLoop func(Packet) bool) (names []string) {
+	for _, packet := range w.Packets {
+		f := w.send(packet, tables)
+		if f.loops && !mayLoop(packet) {
+			names = append(names, LoopFreedom)
+		}
+		for _, p := range w.properties {
+			if !f.loops && p.selects(w.Case, packet) && !p.keptBy(f) {
 				names = append(names, p.Name)
 			}
 		}
@@ -46,48 +78,74 @@ func (c *Case) Broken(tables []flow.Table) (names []string) {
 	return slices.Compact(names)
 }
 
-// owed is what the update promises one packet.
+// owed is what the update promises one packet under one set of dead links.
 type owed struct {
+	world
 	packet     Packet
 	properties []*Property
-	atRest     []Trace // before and after
+	atRest     []Trace    // before and after
+	receivers  [][]string // it surely reaches one host of each list
 }
 
 func (c *Case) promises() []owed {
 	if c.owed != nil {
 		return c.owed
 	}
-	from, to := Tables(c.From), Tables(c.To)
-	for _, packet := range c.Packets {
-		before := c.Traces(packet, Between(from, from))
-		if anyLoops(before) {
-			continue
-		}
-		o := owed{packet: packet, atRest: slices.Concat(before, c.Traces(packet, Between(to, to)))}
-		for _, p := range c.properties {
-			if p.selects(c, packet) && p.keptBy(before) {
-				o.properties = append(o.properties, p)
+	from, to := atRest(c.From), atRest(c.To)
+	for _, w := range c.worlds() {
+		for _, packet := range c.Packets {
+			before, after := w.send(packet, from), w.send(packet, to)
+			if before.loops || after.loops {
+				continue
 			}
+			o := owed{world: w, packet: packet, atRest: slices.Concat(before.traces, after.traces), receivers: c.receivers(before, after)}
+			for _, p := range c.properties {
+				if p.selects(c, packet) && p.keptBy(before) && p.keptBy(after) {
+					o.properties = append(o.properties, p)
+				}
+			}
+			c.owed = append(c.owed, o)
 		}
-		c.owed = append(c.owed, o)
 	}
 	return c.owed
 }
 
-// Safe reports whether rounds with no wait between them keep every promise of the update.
-func (c *Case) Safe(rounds ...Round) bool {
-	for _, o := range c.promises() {
-		traces := c.Traces(o.packet, rounds...)
-		if anyLoops(traces) || slices.ContainsFunc(o.properties, func(p *Property) bool { return !p.keptBy(traces) }) {
-			return false
-		}
-		for _, t := range traces {
-			if c.Preserve != modelcheck.PreserveNone && !slices.ContainsFunc(o.atRest, func(u Trace) bool { return c.alike(t, u) }) {
-				return false
-			}
+// receivers applies the two rules about copies. A host that a packet surely
+// reaches before and after, it surely reaches throughout; and so for "some other host".
+func (c *Case) receivers(before, after *fate) (lists [][]string) {
+	if c.released || c.LoseCopies || c.Preserve == modelcheck.PreserveNone {
+		return nil
+	}
+	var others []string
+	for _, h := range c.Network.Hosts {
+		if before.surelyReaches(h.Name) && after.surelyReaches(h.Name) {
+			lists = append(lists, []string{h.Name})
+		} else {
+			others = append(others, h.Name)
 		}
 	}
-	return true
+	if before.surelyReaches(others...) && after.surelyReaches(others...) {
+		lists = append(lists, others)
+	}
+	return lists
+}
+
+// Safe reports whether rounds with no wait between them keep every promise of the update.
+func (c *Case) Safe(rounds ...Round) bool {
+	return !slices.ContainsFunc(c.promises(), func(o owed) bool { return !o.keptIn(rounds) }) && c.withinLimits(rounds)
+}
+
+func (o *owed) keptIn(rounds []Round) bool {
+	f := o.send(o.packet, rounds...)
+	if f.loops || slices.ContainsFunc(o.properties, func(p *Property) bool { return !p.keptBy(f) }) {
+		return false
+	}
+	for _, t := range f.traces {
+		if o.Preserve != modelcheck.PreserveNone && !slices.ContainsFunc(o.atRest, func(u Trace) bool { return o.alike(t, u) }) {
+			return false
+		}
+	}
+	return !slices.ContainsFunc(o.receivers, func(hosts []string) bool { return !f.surelyReaches(hosts...) })
 }
 
 func (c *Case) alike(t, u Trace) bool {
@@ -96,4 +154,37 @@ func (c *Case) alike(t, u Trace) bool {
 		return false
 	}
 	return c.Preserve == modelcheck.PreserveOutcomes || slices.EqualFunc(t, u, func(p, q Position) bool { return p.At == q.At })
+}
+
+// Impact lists the pairs of hosts, as "H0 H1", for which some packet is less sure
+// to arrive after the update than before, and those for which one is surer. It
+// reports false if a packet loops, whose copies it cannot list.
+func (c *Case) Impact() (lost, gained []string, ok bool) {
+	w, from, to := world{Case: c}, atRest(c.From), atRest(c.To)
+	certainty := func(f *fate, host string) int {
+		switch {
+		case f.surelyReaches(host):
+			return 2
+		case f.mayReach(host):
+			return 1
+		}
+		return 0
+	}
+	for _, packet := range c.Packets {
+		before, after := w.send(packet, from), w.send(packet, to)
+		if before.loops || after.loops {
+			return nil, nil, false
+		}
+		for _, h := range c.Network.Hosts {
+			pair := c.Network.Hosts[packet.Host].Name + " " + h.Name
+			if change := certainty(after, h.Name) - certainty(before, h.Name); change < 0 {
+				lost = append(lost, pair)
+			} else if change > 0 {
+				gained = append(gained, pair)
+			}
+		}
+	}
+	slices.Sort(lost)
+	slices.Sort(gained)
+	return slices.Compact(lost), slices.Compact(gained), true
 }

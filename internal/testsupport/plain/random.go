@@ -25,6 +25,14 @@ type Case struct {
 	VLANs      bool     // flows push and pop tags, and hosts send some
 	Packets    []Packet // one for each kind that the flows and properties can tell apart
 
+	LoseCopies   bool
+	LinkFailures int
+	Demands      []Demand
+	LinkRate     int64 // of every link between switches
+	WorstECMP    bool
+
+	released   bool
+	limited    []limit
 	properties []*Property
 	ports      [][]uint32
 	owed       []owed
@@ -43,15 +51,10 @@ type generator struct {
 
 // Random makes a case. Most of its targets are sound, and most of its updates need care.
 func Random(seed uint64) *Case {
-	g := generator{&Case{}, rand.New(rand.NewPCG(seed, 0))}
+	g := generator{&Case{released: true}, rand.New(rand.NewPCG(seed, 0))}
 	g.Preserve = pick(g, modelcheck.PreserveOutcomes, modelcheck.PreserveOutcomes, modelcheck.PreservePaths, modelcheck.PreserveNone)
-	g.wire()
-	for host := range g.Network.Hosts {
-		g.Packets = append(g.Packets, Packet{host, flow.NewMatch(flow.Exact(flow.EthType, 0x0806))})
-		for _, low := range [...]uint64{0, 1, 2, 3, 9} {
-			g.Packets = append(g.Packets, Packet{host, flow.NewMatch(flow.Exact(flow.EthType, ethIP), flow.Exact(flow.IPv4Dst, subnet+low))})
-		}
-	}
+	g.wire(pick(g, 3, 4, 5, 5, 6), 2)
+	g.listPackets()
 	if g.VLANs = g.IntN(8) == 0; g.VLANs {
 		for _, p := range slices.Clone(g.Packets) {
 			for _, tag := range [...][2]uint64{{5, 0}, {5, 1}, {6, 0}, {7, 0}} {
@@ -68,17 +71,7 @@ func Random(seed uint64) *Case {
 		}
 		g.route(after, match, host)
 	}
-	for range g.IntN(4) {
-		sw := g.IntN(len(g.ports))
-		lines := g.oddity(sw)
-		if side := g.IntN(3); side != 0 {
-			before[sw] = append(before[sw], lines...)
-			if side == 1 {
-				continue
-			}
-		}
-		after[sw] = append(after[sw], lines...)
-	}
+	g.addOddities(before, after, g.IntN(4))
 	g.From, g.To = parse(before), parse(after)
 	for i := range g.IntN(3) {
 		g.addProperty(fmt.Sprint("p", i))
@@ -88,8 +81,8 @@ func Random(seed uint64) *Case {
 
 func pick[T any](g generator, options ...T) T { return options[g.IntN(len(options))] }
 
-func (g generator) wire() {
-	n := pick(g, 3, 4, 5, 5, 6)
+// wire connects n switches, and some hosts or one more. The first two hosts are at the ends.
+func (g generator) wire(n, hosts int) {
 	g.Network, g.ports = &topology.Network{}, make([][]uint32, n)
 	plug := func(sw int) topology.Port {
 		g.ports[sw] = append(g.ports[sw], uint32(len(g.ports[sw])+1))
@@ -103,8 +96,21 @@ func (g generator) wire() {
 			}
 		}
 	}
-	for h, sw := range []int{0, n - 1, g.IntN(n)}[:2+g.IntN(2)] {
+	places := []int{0, n - 1}
+	for len(places) <= hosts {
+		places = append(places, g.IntN(n))
+	}
+	for h, sw := range places[:hosts+g.IntN(2)] {
 		g.Network.Hosts = append(g.Network.Hosts, topology.Host{Name: fmt.Sprint("H", h), At: plug(sw)})
+	}
+}
+
+func (g generator) listPackets() {
+	for host := range g.Network.Hosts {
+		g.Packets = append(g.Packets, Packet{host, flow.NewMatch(flow.Exact(flow.EthType, 0x0806))})
+		for _, low := range [...]uint64{0, 1, 2, 3, 9} {
+			g.Packets = append(g.Packets, Packet{host, flow.NewMatch(flow.Exact(flow.EthType, ethIP), flow.Exact(flow.IPv4Dst, subnet+low))})
+		}
 	}
 }
 
@@ -132,6 +138,20 @@ func (g generator) route(tables [][]string, match string, host int) {
 	}
 	for _, p := range tree {
 		tables[p.Switch] = append(tables[p.Switch], fmt.Sprintf("%s,actions=output:%d", match, p.Number))
+	}
+}
+
+func (g generator) addOddities(before, after [][]string, count int) {
+	for range count {
+		sw := g.IntN(len(g.ports))
+		lines := g.oddity(sw)
+		if side := g.IntN(3); side != 0 {
+			before[sw] = append(before[sw], lines...)
+			if side == 1 {
+				continue
+			}
+		}
+		after[sw] = append(after[sw], lines...)
 	}
 }
 
@@ -194,17 +214,17 @@ func (g generator) addProperty(name string) {
 	from, to := Tables(g.From), Tables(g.To)
 	match := must(flow.ParseMatch(g.headers(), nil))
 	p := &Property{Property: modelcheck.Property{Name: name, From: []string{pick(g, g.Network.Hosts...).Name}, Match: &match}}
-	var after, during []Trace
+	w, after, during := world{Case: g.Case}, []Trace{}, []Trace{}
 	for _, packet := range g.Packets {
 		if p.selects(g.Case, packet) {
-			after, during = append(after, g.Traces(packet, Between(to, to))...), append(during, g.Traces(packet, Between(from, to))...)
+			after = append(after, w.send(packet, Between(to, to)).traces...)
+			during = append(during, w.send(packet, Between(from, to)).traces...)
 		}
 	}
-	during = slices.DeleteFunc(during, func(t Trace) bool { return t.last().End == looped })
 	for tries := pick(g, 1, 40, 40, 40, 40, 40); tries > 0; tries-- {
 		f := randomFormula(g.Rand, g.Network, 1+g.IntN(3))
 		p.LTL, p.holds = f.Text, func(t Trace) bool { return f.Holds(t, 0) }
-		if p.keptBy(after) && (tries < 10 || !p.keptBy(during)) {
+		if p.keptBy(&fate{traces: after}) && (tries < 10 || !p.keptBy(&fate{traces: during})) {
 			break
 		}
 	}
@@ -219,7 +239,8 @@ func (c *Case) String() string {
 		fmt.Fprintf(&b, "S%d from %v\n   to %v\n", sw, c.From[sw], c.To[sw])
 	}
 	for _, p := range c.Properties {
-		fmt.Fprintln(&b, p.Name, p.From, p.Match, p.LTL)
+		fmt.Fprintln(&b, p.Name, p.From, p.Match, p.LTL, "reach", p.Reach, "via", p.Via, "avoid", p.Avoid)
 	}
+	fmt.Fprintln(&b, "lose copies", c.LoseCopies, "failures", c.LinkFailures, "demands", c.Demands, "rate", c.LinkRate, "worst ECMP", c.WorstECMP)
 	return b.String()
 }

@@ -5,7 +5,7 @@
 package plain
 
 import (
-	"fmt"
+	"iter"
 	"slices"
 	"unique"
 
@@ -32,32 +32,6 @@ type Trace []Position
 
 func (t Trace) last() Position { return t[len(t)-1] }
 
-// Table is what a switch holds. It remembers its answers.
-type Table struct {
-	flow.Table
-	next map[Position][]Position
-}
-
-// Tables wraps each switch's table.
-func Tables(tables []flow.Table) (wrapped []*Table) {
-	for _, t := range tables {
-		wrapped = append(wrapped, &Table{Table: t})
-	}
-	return wrapped
-}
-
-// Round lists, for each switch, the tables that a lookup there may see.
-type Round [][]*Table
-
-// Between is a round in which each switch holds either of two tables.
-func Between(before, after []*Table) Round {
-	round := make(Round, len(before))
-	for sw := range round {
-		round[sw] = []*Table{before[sw], after[sw]}
-	}
-	return round
-}
-
 // Packet is one header from one host.
 type Packet struct {
 	Host   int
@@ -65,77 +39,95 @@ type Packet struct {
 }
 
 // Traces lists the traces of a packet through some rounds with no wait between them.
-func (c *Case) Traces(p Packet, rounds ...Round) (traces []Trace) {
-	var follow func(t Trace, round int)
-	follow = func(t Trace, round int) {
-		here := t.last()
-		if here.End == "" && slices.Contains(t[:len(t)-1], here) {
-			t = append(t, Position{End: looped, Header: here.Header})
+func (c *Case) Traces(p Packet, rounds ...Round) []Trace {
+	return slices.Collect(world{Case: c}.traces(p, rounds))
+}
+
+func (w world) traces(p Packet, rounds []Round) iter.Seq[Trace] {
+	return func(yield func(Trace) bool) {
+		var follow func(t Trace, here state, round int) bool
+		follow = func(t Trace, here state, round int) bool {
+			// A later pass is a lookup of its own, but no position.
+			if !here.resumed() {
+				again := slices.Contains(t, here.Position)
+				if t = append(t, here.Position); again {
+					t = append(t, Position{End: looped, Header: here.Header})
+				}
+			}
+			if t.last().End != "" {
+				return yield(slices.Clone(t))
+			}
+			// Coming to the same place in a later round allows nothing new.
+			var tried []state
+			for at, way := range w.open(here, rounds, round) {
+				for _, next := range way.copies {
+					if slices.Contains(tried, next.state) {
+						continue
+					}
+					if tried = append(tried, next.state); !follow(t, next.state, at) {
+						return false
+					}
+				}
+			}
+			return true
 		}
-		if t.last().End != "" {
-			traces = append(traces, slices.Clone(t))
-			return
-		}
-		// Coming to the same place in a later round allows nothing new.
-		var tried []Position
-		for ; round < len(rounds); round++ {
+		follow(nil, w.start(p), 0)
+	}
+}
+
+// open lists the ways on for a packet that comes to a state in some round, each with the round in which it is taken.
+func (w world) open(here state, rounds []Round, first int) iter.Seq2[int, way] {
+	return func(yield func(int, way) bool) {
+		for round := first; round < len(rounds); round++ {
 			for _, table := range rounds[round][here.At.Switch] {
-				for _, next := range c.successors(table, here) {
-					if !slices.Contains(tried, next) {
-						tried = append(tried, next)
-						follow(append(t, next), round)
+				for _, way := range w.ways(table, here) {
+					if !yield(round, way) {
+						return
 					}
 				}
 			}
 		}
 	}
-	follow(Trace{{At: c.Network.Hosts[p.Host].At, Header: concrete(pipeline.Packet(p.Header))}}, 0)
-	return traces
 }
 
-// concrete spells a header in one way, with no field that is zero.
-func concrete(h pipeline.Header) unique.Handle[pipeline.Header] { return unique.Make(h.Exact()) }
+// fate is what can become of a packet in some rounds.
+type fate struct {
+	world
+	packet Packet
+	rounds []Round
+	loops  bool
+	traces []Trace // none if it loops
+}
 
-func (c *Case) successors(table *Table, here Position) (next []Position) {
-	if known := table.next[here]; known != nil {
-		return known
-	}
-	for _, run := range pipeline.Forward(table.Table, here.At.Number, here.Header.Value(), nil) {
-		if run.Unmodelled || run.Overflow {
-			panic(fmt.Sprintf("plain: a random table is not modelled: %v", table.Flows))
+func (w world) send(p Packet, rounds ...Round) *fate {
+	f := &fate{world: w, packet: p, rounds: rounds}
+	for t := range w.traces(p, rounds) {
+		if t.last().End == looped {
+			f.loops, f.traces = true, nil
+			break
 		}
-		before := len(next)
-		for _, out := range run.Sends {
-			for _, number := range pipeline.Egress(out.Port, out.InPort, c.ports[here.At.Switch]) {
-				next = append(next, c.cross(topology.Port{Switch: here.At.Switch, Number: number}, concrete(out.Header)))
+		f.traces = append(f.traces, t)
+	}
+	return f
+}
+
+// surelyReaches reports whether, under every choice, some copy reaches one of the hosts.
+func (f *fate) surelyReaches(hosts ...string) bool {
+	var sure func(path []state, here state, round int) bool
+	sure = func(path []state, here state, round int) bool {
+		if here.End != "" || slices.Contains(path, here) {
+			return slices.Contains(hosts, here.End)
+		}
+		for at, way := range f.open(here, f.rounds, round) {
+			if !slices.ContainsFunc(way.copies, func(next sent) bool { return sure(append(path, here), next.state, at) }) {
+				return false
 			}
 		}
-		if len(next) == before {
-			next = append(next, Position{End: dropped, Header: here.Header})
-		}
+		return true
 	}
-	if table.next == nil {
-		table.next = map[Position][]Position{}
-	}
-	table.next[here] = next
-	return next
+	return sure(nil, f.start(f.packet), 0)
 }
 
-func (c *Case) cross(out topology.Port, h unique.Handle[pipeline.Header]) Position {
-	for _, l := range c.Network.Links {
-		if l.A == out {
-			return Position{At: l.B, Header: h}
-		} else if l.B == out {
-			return Position{At: l.A, Header: h}
-		}
-	}
-	for _, host := range c.Network.Hosts {
-		if host.At == out {
-			return Position{End: host.Name, Header: h}
-		}
-	}
-	if out.Number == flow.PortController {
-		return Position{End: controller, Header: h}
-	}
-	return Position{End: dropped, Header: h}
+func (f *fate) mayReach(host string) bool {
+	return slices.ContainsFunc(f.traces, func(t Trace) bool { return t.last().End == host })
 }
