@@ -32,6 +32,13 @@ func trailingZeros(b flow.Bits) int {
 	return bits.TrailingZeros64(b.Lo)
 }
 
+func bitLength(b flow.Bits) int {
+	if b.Hi != 0 {
+		return 64 + bits.Len64(b.Hi)
+	}
+	return bits.Len64(b.Lo)
+}
+
 // spans yields the offset and length of each stretch of set bits.
 func spans(mask flow.Bits) iter.Seq2[int, int] {
 	return func(yield func(offset, length int) bool) {

@@ -86,21 +86,6 @@ func (Concrete) Symbolic() bool { return false }
 // Tracker implements Switch: every packet is the first of its connection.
 func (Concrete) Tracker(zone uint16) (uint64, Connection) { return uint64(zone) + 1, New }
 
-// Best returns the flows of the highest priority that match a concrete packet.
-// It reads every flow, and is the plain twin of the checker's index.
-func Best(t flow.Table, table uint8, v Values) (tied []*flow.Flow) {
-	for i := range t.Flows {
-		f := &t.Flows[i]
-		if f.Table > table || len(tied) > 0 && f.Priority < tied[0].Priority {
-			break
-		}
-		if f.Table == table && v.Matches(f.Match) {
-			tied = append(tied, f)
-		}
-	}
-	return tied
-}
-
 // concrete takes each choice in turn.
 type concrete struct {
 	Concrete

@@ -32,13 +32,14 @@ func (r *run) bucket(b *flow.Bucket) {
 	if r.failed {
 		return
 	}
-	h, inSet, unwrapped := r.h, r.inSet, r.unwrapped
+	outer := r.branch
 	r.inSet = true
 	r.depth++
 	r.actionSet(b.Actions)
 	r.endBranch()
 	r.depth--
-	r.h, r.inSet, r.unwrapped = h, inSet, unwrapped
+	r.rejoin(outer)
+	r.exited, r.expired, r.cutShort = false, false, false
 }
 
 func (r *run) selectable(g *flow.Group) (live []*flow.Bucket) {

@@ -15,6 +15,8 @@ type Header struct {
 	Fields Values
 	Tags   Stack // the VLAN tags under the one in Fields
 	Labels Stack // what the MPLS fields and the Ethernet type were before each push_mpls
+
+	Tracked Tracked
 }
 
 // Packet returns the header of a concrete packet.
@@ -58,7 +60,9 @@ func (s *Stack) pop() (m Values) {
 func isVLAN(f flow.Field) bool {
 	return f == flow.VLANVID || f == flow.VLANPCP || f == flow.VLANService
 }
-func isMPLS(f flow.Field) bool    { return f == flow.MPLSLabel || f == flow.MPLSTC || f == flow.MPLSBOS }
+func isMPLS(f flow.Field) bool {
+	return f == flow.MPLSLabel || f == flow.MPLSTC || f == flow.MPLSBOS || f == flow.MPLSTTL
+}
 func isEthType(f flow.Field) bool { return f == flow.EthType }
 
 // restore gives one layer of v the values that were saved for it.
@@ -124,7 +128,7 @@ func (r *run) arrive(h Header) {
 // depart returns the frame as the next switch or host will get it.
 func (r *run) depart() Header {
 	h := r.h
-	h.Fields = h.Fields.Filter(leavesSwitch)
+	h.Fields = r.translated().Filter(leavesSwitch)
 	if r.buried.tags.Len == 0 {
 		return h
 	}
@@ -136,32 +140,6 @@ func (r *run) depart() Header {
 		h.Fields = restore(h.Fields, isVLAN, h.Tags.pop())
 	}
 	return h
-}
-
-// has reports whether the packet has the protocol that carries a field.
-func (r *run) has(f flow.Field) bool { return r.allows(r.h.Fields, f) }
-
-func (r *run) allows(fields Values, f flow.Field) bool {
-	needs := f.Info().Needs
-	for _, need := range needs {
-		if r.sw.Test(fields, need) {
-			return true
-		}
-	}
-	return len(needs) == 0
-}
-
-func (r *run) setField(t flow.Term) {
-	if !r.has(t.Field) {
-		return // a bucket or an action set can meet any packet
-	}
-	if t.Field >= flow.NDTarget && t.Field <= flow.NDTLL && !r.test(codeZero) {
-		return
-	}
-	r.h.Fields = r.h.Fields.With(t)
-	if t.Field == flow.VLANVID && !r.test(tagged) {
-		r.clearVLAN()
-	}
 }
 
 func (r *run) pushVLAN(ethType uint32) {
@@ -191,9 +169,9 @@ func (r *run) pushMPLS(ethType uint32) {
 	r.Unmodelled = r.Unmodelled || r.buried.tags.Len > 0
 	labels := &r.h.Labels
 	// A label that the host sent counts towards the limit too.
-	full := labels.Len == stackDepth-1 && r.allows(labels.At[0], flow.MPLSLabel)
+	full := labels.Len == stackDepth-1 && allows(r.sw, labels.At[0], flow.MPLSLabel)
 	if full || !labels.push(r.h.Fields.Filter(func(f flow.Field) bool { return isMPLS(f) || isEthType(f) })) {
-		r.Overflow = true
+		r.failed = true // Open vSwitch drops the packet
 		return
 	}
 	if r.has(flow.MPLSLabel) {
@@ -207,12 +185,17 @@ func (r *run) pushMPLS(ethType uint32) {
 	if r.test(ipv6) {
 		label = 2
 	}
+	ttl := constant(8, flow.Bits{Lo: 64})
 	if r.has(flow.IPDSCP) {
+		ttl = r.read(flow.Whole(flow.IPTTL))
 		for bit := uint64(1); bit < 8; bit <<= 1 {
 			if r.test(hasBit(flow.IPDSCP, bit)) {
 				class |= bit
 			}
 		}
+	}
+	if r.sw.Symbolic() && r.reads(flow.MPLSTTL) || !r.sw.Symbolic() && r.followsTTL(flow.IPTTL) {
+		r.write(flow.Whole(flow.MPLSTTL), ttl)
 	}
 	r.h.Fields = r.h.Fields.With(flow.Exact(flow.MPLSLabel, label), flow.Exact(flow.MPLSTC, class),
 		flow.Exact(flow.MPLSBOS, 1), flow.Exact(flow.EthType, uint64(ethType)))

@@ -3,8 +3,8 @@
 //
 // There is one interpreter. It never reads a header itself, but asks a Switch
 // which flow matches and whether a test holds. Forward answers for a concrete
-// packet; the model checker answers for a whole traffic class. TTLs are taken
-// to be large enough, and queues to change nothing.
+// packet; the model checker answers for a whole traffic class. Queues change
+// nothing. Met lists what else is assumed.
 //
 // A run is one pass, which sees one version of the tables. Where Open vSwitch
 // hands the packet to the datapath and takes it up again, the run lists a
@@ -44,6 +44,24 @@ type Switch interface {
 	Group(id uint32) *flow.Group
 	Choose(n int) int
 	Live(port uint32) bool
+}
+
+// Selective is a Switch that knows which fields matter. The interpreter then
+// does not follow TTLs, fragments and a connection's first packet in vain.
+type Selective interface {
+	// Reads reports whether any flow or property in the network reads a field.
+	Reads(f flow.Field) bool
+}
+
+// History is a concrete Switch that gives the hidden bits of Copy.Tracker a
+// value. Without it they are zero.
+type History interface {
+	Stored(tracker uint64, f flow.Field) flow.Bits
+}
+
+// Stateful is a concrete Switch whose trackers remember earlier packets. Their mode must be New.
+type Stateful interface {
+	Connections() *Connections
 }
 
 // Connection is what a tracker may say of a packet.
@@ -86,7 +104,9 @@ type Run struct {
 	Resumes    []Resume
 	Acted      []string // the flows and groups that acted; only from Forward
 	Unmodelled bool     // it met something that Cutover does not model
-	Overflow   bool     // it stacked more tags or labels than a switch handles
+	Overflow   bool     // it stacked more VLAN tags than a Header holds
+	Aborts     bool     // it recirculates with an action set pending, which can abort ovs-vswitchd; it is Unmodelled too
+	Met        Met
 }
 
 // Process runs the first pass of a packet through a switch.
@@ -100,7 +120,7 @@ func Process(sw Switch, inPort uint32, h Header) Run {
 
 // Continue runs a later pass.
 func Continue(sw Switch, from Resume) Run {
-	r := run{sw: sw, h: from.Header, stack: from.stack, buried: from.buried, inSet: from.inSet, hashed: from.hashed}
+	r := run{sw: sw, branch: branch{h: from.Header, inSet: from.inSet}, stack: from.stack, buried: from.buried, hashed: from.hashed}
 	for _, s := range from.steps.items() {
 		r.table = s.table
 		r.do(s)
@@ -122,6 +142,8 @@ func Complete(sw Switch, r Run) Run {
 		r.Resumes = append(r.Resumes[1:], next.Resumes...)
 		r.Unmodelled = next.Unmodelled || passes == maxPasses
 		r.Overflow = r.Overflow || next.Overflow
+		r.Aborts = r.Aborts || next.Aborts
+		r.Met |= next.Met
 	}
 	r.Resumes = nil
 	return r

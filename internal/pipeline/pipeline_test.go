@@ -81,7 +81,7 @@ func TestForward(t *testing.T) {
 		{"a loop of groups", "actions=group:1; group_id=1,type=all,bucket=group:1,bucket=group:1", "unmodelled"},
 		{"two tags", "actions=push_vlan:0x8100,mod_vlan_vid:5,push_vlan:0x8100,2,pop_vlan,3", "2,vlan_vid=1000+tag 3,vlan_vid=1005"},
 		{"a first label", "actions=" + push + "2,pop_mpls:0x0800,3", "2,dl_type=8847,mpls_tc=5,mpls_bos=1 3"},
-		{"four labels", "actions=" + push + push + push + push + "2", "overflow"},
+		{"four labels", "actions=" + push + push + push + push + "2", ""},
 		{"a pop to the wrong type", "actions=" + push + "pop_mpls:0x86dd,2", "unmodelled"},
 		{"recirculation with an action set", "actions=write_actions(4),goto_table:1; table=1,actions=group:1; " + twoWays, "unmodelled"},
 		{"select in the action set", "actions=write_actions(group:1); " + twoWays, "2 | 3"},

@@ -16,8 +16,8 @@ const (
 // run is a pass in progress.
 type run struct {
 	Run
+	branch
 	sw     Switch
-	h      Header
 	set    []flow.Action
 	stack  list[word]
 	buried buried
@@ -25,15 +25,33 @@ type run struct {
 	table                    uint8
 	depth, resubmits, groups int
 	nested                   []lookup // the backward resubmits in progress
-	failed                   bool     // it passed a limit
+	hashed                   bool     // the next select group needs no new pass
 
-	inSet     bool // it is running an action set or a bucket
-	unwrapped bool // pop_mpls has uncovered headers that the switch has yet to read
-	hashed    bool // the next select group needs no new pass
+	failed  bool // it passed a limit, which drops every copy
+	exited  bool // nothing more runs, up to the end of the bucket or the pass
+	expired bool // the TTL ran out, which ends the flow's own actions
+
+	// A clone was frozen. Open vSwitch then loses the actions behind it, but it
+	// does not freeze for a select group if the packet has been hashed before.
+	cutShort bool
 
 	// Once a branch is frozen, its steps are not run but kept for the next pass.
 	frozen *Resume
 	later  []step
+}
+
+// branch is what a bucket or a clone has a copy of.
+type branch struct {
+	h           Header
+	translation translation
+	inSet       bool // it is running an action set or a bucket
+	unwrapped   bool // pop_mpls has uncovered headers that the switch has yet to read
+}
+
+// rejoin ends a bucket or a clone. What that has committed stays in the trackers.
+func (r *run) rejoin(outer branch) {
+	outer.h.Tracked = r.h.Tracked
+	r.branch = outer
 }
 
 type lookup struct {
@@ -55,15 +73,21 @@ const (
 	applyAction stepKind = iota
 	writeAction
 	clearActions
+	trackAndLookUp // the start of the pass that a ct action has forked
 )
 
-// finish runs the action set.
-func (r *run) finish() Run {
+// runSet runs the action set, unless that is left to the next pass.
+func (r *run) runSet() {
 	if r.frozen == nil {
 		set := r.set
 		r.set, r.inSet = nil, true
 		r.actionSet(set)
 	}
+}
+
+func (r *run) finish() Run {
+	r.expired = false
+	r.runSet()
 	r.endBranch()
 	if r.failed {
 		r.Sends, r.Resumes = nil, nil
@@ -75,8 +99,13 @@ func (r *run) finish() Run {
 // invisible, but it changes which of two tags can be seen, and an action set
 // that is pending may run twice or fail an assertion in ovs-vswitchd (recirc_alloc_id__).
 func (r *run) suspend() Resume {
-	r.Unmodelled = r.Unmodelled || len(r.set) > 0 || r.h.Tags.Len > 0 || r.buried.tags.Len > 0 && !r.test(tagged)
-	return Resume{Header: r.h, stack: r.stack, buried: r.buried, inSet: r.inSet}
+	pending := len(r.set) > 0
+	tagsMove := r.h.Tags.Len > 0 || r.buried.tags.Len > 0 && !r.test(tagged)
+	r.Aborts = r.Aborts || pending
+	r.Unmodelled = r.Unmodelled || pending || tagsMove || r.translation.unknown
+	h := r.h
+	h.Fields = r.translated()
+	return Resume{Header: h, stack: r.stack, buried: r.buried, inSet: r.inSet}
 }
 
 // freeze leaves a step, and the rest of its branch, to the next pass.
@@ -106,6 +135,9 @@ func (r *run) execute(f *flow.Flow) {
 	if do == nil {
 		return
 	}
+	if do.Meter != 0 {
+		r.Met |= MetMeter
+	}
 	r.apply(do.Apply)
 	if do.Clear {
 		r.do(step{kind: clearActions})
@@ -120,9 +152,11 @@ func (r *run) execute(f *flow.Flow) {
 	if do.Goto != 0 {
 		r.act(&flow.Action{Kind: flow.Resubmit, Port: flow.PortInPort, Arg: uint32(do.Goto)})
 	}
+	r.expired = false
 }
 
-func (r *run) resubmit(inPort uint32, table uint8) {
+// resubmit looks some fields up, and runs the flow on the packet.
+func (r *run) resubmit(fields Values, inPort uint32, table uint8) {
 	if r.failed = r.depth >= maxDepth || r.resubmits >= maxResubmits; r.failed {
 		return
 	}
@@ -130,6 +164,7 @@ func (r *run) resubmit(inPort uint32, table uint8) {
 		table = r.table
 	}
 	seen := r.h
+	seen.Fields = fields
 	if inPort != flow.PortInPort {
 		seen.Fields = seen.Fields.With(flow.Exact(flow.InPort, uint64(inPort)))
 	}
@@ -162,11 +197,16 @@ func (r *run) act(a *flow.Action) { r.do(step{action: *a}) }
 func (r *run) do(s step) {
 	s.table = r.table
 	switch {
-	case r.failed:
+	case r.failed || r.exited || r.expired:
+	case r.cutShort:
+		r.Unmodelled = true
 	case r.frozen != nil:
 		r.later = append(r.later, s)
 	case r.unwrapped && s.needsPayload():
 		r.freeze(s)
+	case s.kind == trackAndLookUp:
+		r.track(s.action.Args.(flow.ConntrackArgs))
+		r.execute(r.sw.Lookup(r.table, r.h.Fields))
 	case s.kind == applyAction:
 		r.perform(&s.action)
 	default:
@@ -186,47 +226,18 @@ func (s *step) needsPayload() bool {
 	case s.kind != applyAction:
 		return true
 	case a.Kind == flow.SetField:
-		return a.Set.Field > flow.VLANService
+		f := a.Set.Field
+		return !f.Info().Pipeline && f != flow.EthSrc && f != flow.EthDst && !isVLAN(f)
 	default:
-		return a.Kind != flow.Output && a.Kind != flow.ToGroup
+		return a.Kind != flow.Output && a.Kind != flow.OutputField && a.Kind != flow.ToGroup && a.Kind != flow.SetQueue
 	}
-}
-
-func (r *run) perform(a *flow.Action) {
-	switch a.Kind {
-	case flow.Output:
-		r.output(a.Port)
-	case flow.ToGroup:
-		r.group(a)
-	case flow.SetField:
-		r.setField(a.Set)
-	case flow.PushVLAN:
-		r.pushVLAN(a.Arg)
-	case flow.PopVLAN:
-		r.popVLAN()
-	case flow.ClearVLAN:
-		r.clearVLAN()
-	case flow.PushMPLS:
-		r.pushMPLS(a.Arg)
-	case flow.PopMPLS:
-		r.popMPLS(a.Arg)
-	case flow.Resubmit:
-		r.resubmit(a.Port, uint8(a.Arg))
-	case flow.DecTTL, flow.SetTTL, flow.DecMPLSTTL, flow.SetMPLSTTL, flow.SetQueue, flow.PopQueue:
-	default:
-		r.Unmodelled = true
-	}
-}
-
-func (r *run) output(port uint32) {
-	r.Sends = append(r.Sends, Send{Port: port, InPort: r.h.Fields.inPort(), Header: r.depart()})
 }
 
 func (r *run) test(want flow.Match) bool { return r.sw.Test(r.h.Fields, want) }
 
-func lastOfKind(actions []flow.Action, kind flow.ActionKind) *flow.Action {
+func lastOfKind(actions []flow.Action, kinds ...flow.ActionKind) *flow.Action {
 	for i := len(actions) - 1; i >= 0; i-- {
-		if actions[i].Kind == kind {
+		if slices.Contains(kinds, actions[i].Kind) {
 			return &actions[i]
 		}
 	}
@@ -235,7 +246,8 @@ func lastOfKind(actions []flow.Action, kind flow.ActionKind) *flow.Action {
 
 // actionSet runs actions in OpenFlow's fixed order, if they send the packet anywhere.
 func (r *run) actionSet(actions []flow.Action) {
-	final := cmp.Or(lastOfKind(actions, flow.ToGroup), lastOfKind(actions, flow.Output), lastOfKind(actions, flow.Resubmit))
+	final := cmp.Or(lastOfKind(actions, flow.ToGroup), lastOfKind(actions, flow.Output),
+		lastOfKind(actions, flow.Resubmit, flow.ResubmitCT), lastOfKind(actions, flow.ClearConntrack), lastOfKind(actions, flow.Conntrack))
 	if final == nil {
 		return
 	}
@@ -246,7 +258,7 @@ func (r *run) actionSet(actions []flow.Action) {
 	}
 	for i := range actions {
 		switch actions[i].Kind {
-		case flow.SetField, flow.ClearVLAN, flow.SetTTL, flow.SetMPLSTTL:
+		case flow.SetField, flow.Move, flow.ClearVLAN, flow.SetTTL, flow.SetMPLSTTL:
 			r.act(&actions[i])
 		}
 	}

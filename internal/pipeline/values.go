@@ -154,7 +154,7 @@ func (v Values) exact() Values {
 	return Values{Known: flow.NewMatch(terms...)}
 }
 
-// inPort is always a constant.
+// inPort is always a constant: see settle.
 func (v Values) inPort() uint32 { return uint32(v.Known.Get(flow.InPort).Value.Lo) }
 
 // word is some bits on their way from one field to another, or on the stack.
@@ -185,6 +185,9 @@ func (w word) slice(offset, bits int) word {
 	part.copied = pack(copies)
 	return part
 }
+
+// fixed returns the bits of a word that are constants.
+func (w word) fixed() flow.Bits { return ones(w.bits).AndNot(w.copied.Mask(0)) }
 
 // under returns the word that has w as its low bits and high above them.
 func (w word) under(high word) word {
@@ -224,6 +227,16 @@ func (v Values) put(f flow.Field, offset int, w word) Values {
 		copies = append(copies, c)
 	}
 	return v.write(flow.Term{Field: f, Value: shiftLeft(w.value, offset), Mask: shiftLeft(ones(w.bits), offset)}, copies)
+}
+
+// putAll writes a word into a subfield, which may span several fields.
+func (v Values) putAll(s flow.Subfield, w word) Values {
+	at := 0
+	for _, part := range s.Parts() {
+		v = v.put(part.Field, int(part.Offset), w.slice(at, int(part.Width)))
+		at += int(part.Width)
+	}
+	return v
 }
 
 // With returns v with constants written over it.

@@ -178,3 +178,6 @@ func OffTunnel(h pipeline.Header) pipeline.Header {
 	h.Fields = h.Fields.Filter(func(f flow.Field) bool { return !f.Info().Pipeline })
 	return h
 }
+
+// Reads implements pipeline.Selective.
+func (o *oracle) Reads(f flow.Field) bool { return o.Layout.Fields.Has(f) }

@@ -1,0 +1,104 @@
+package pipeline
+
+import "github.com/cutover-sdn/cutover/openflow/flow"
+
+func natOf(args flow.ConntrackArgs) (flow.NATArgs, bool) {
+	for a := range args.Exec.All() {
+		if nat, ok := a.Args.(flow.NATArgs); ok {
+			return nat, true
+		}
+	}
+	return flow.NATArgs{}, false
+}
+
+func natBit(source bool) uint64 {
+	if source {
+		return flow.CTSrcNAT
+	}
+	return flow.CTDstNAT
+}
+
+// mirrored returns the NAT bits of the packets that go the other way.
+func mirrored(nat uint64) (back uint64) {
+	for _, source := range [...]bool{true, false} {
+		if nat&natBit(source) != 0 {
+			back |= natBit(!source)
+		}
+	}
+	return back
+}
+
+// recallTranslation reads an earlier connection's translation from the hidden
+// bits. The state's snat and dnat say which ends have one.
+func (r *run) recallTranslation(c *connection) {
+	c.unread = false
+	said := r.hidden(c.tracker, flow.CTState)
+	for _, source := range [...]bool{true, false} {
+		if !r.says(said, natBit(source)) {
+			continue
+		}
+		c.nat |= natBit(source)
+		for _, pairs := range [...][]ends{addressEnds, portEnds} {
+			if e, ok := present(r.sw, c.before, pairs); ok {
+				c.after = c.after.put(e.side(source), 0, r.hidden(c.tracker, e.side(source)))
+			}
+		}
+	}
+}
+
+// chooseTranslation gives a new connection the translation that a nat action asks for.
+func (r *run) chooseTranslation(c *connection, nat flow.NATArgs, known store) {
+	if !nat.Src && !nat.Dst {
+		return
+	}
+	if nat.Family != 0 && !nat.MaxAddr.IsZero() { // the address 0 asks only for a free port
+		e := addressEnds[0]
+		if nat.Family == 6 {
+			e = addressEnds[1]
+		}
+		if r.has(e.src) {
+			c.after = r.pick(c, e.side(nat.Src), nat.MinAddr, nat.MaxAddr)
+		}
+	}
+	low, high := uint64(nat.MinPort), uint64(nat.MaxPort)
+	if nat.Src && low == 0 {
+		r.Met |= MetSourceNAT
+	}
+	if low != 0 || !r.sw.Symbolic() {
+		if e, ok := present(r.sw, c.before, portEnds); ok {
+			if low != 0 {
+				c.after = r.pick(c, e.side(nat.Src), flow.Bits{Lo: low}, flow.Bits{Lo: high})
+			}
+			if !nat.Src || low == 0 {
+				low, high = 1024, 0xffff
+			}
+			r.avoidClash(c, e.src, low, high, known)
+		}
+	}
+	if c.after = tuple(r.sw, c.after); c.after != c.before {
+		c.nat = natBit(nat.Src)
+	}
+}
+
+// pick returns a connection's translation with one field taken from a range. For
+// a class, the bits in which the range's ends may differ are hidden ones.
+func (r *run) pick(c *connection, f flow.Field, low, high flow.Bits) Values {
+	v := c.after.With(flow.Term{Field: f, Value: low, Mask: f.FullMask()})
+	if r.sw.Symbolic() {
+		return v.put(f, 0, hidden(c.tracker, f).slice(0, bitLength(low.Xor(high))))
+	}
+	if now := c.after.Known.Get(f).Value; isPort(f) && low.Lo <= now.Lo && now.Lo <= high.Lo {
+		return c.after
+	}
+	return v
+}
+
+// avoidClash moves a concrete connection to another source port if its replies would be another's.
+func (r *run) avoidClash(c *connection, f flow.Field, low, high uint64, known store) {
+	for port := low; port <= high && !r.sw.Symbolic(); port++ {
+		if _, _, taken := known.find(r.sw, c.tracker, reversed(r.sw, c.after)); !taken {
+			return
+		}
+		c.after = c.after.With(flow.Exact(f, port))
+	}
+}
