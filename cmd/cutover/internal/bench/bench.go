@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/cutover-sdn/cutover/cmd/cutover/internal/bench/chart"
@@ -184,11 +185,21 @@ func (r *run) record(values ...any) {
 			line[i] = strconv.FormatFloat(v.Seconds(), 'f', 6, 64)
 		case float64:
 			line[i] = strconv.FormatFloat(v, 'f', 2, 64)
+		case string:
+			line[i] = asText(v)
 		default:
 			line[i] = fmt.Sprint(v)
 		}
 	}
 	r.records = append(r.records, line)
+}
+
+// asText keeps a spreadsheet from taking a name, which may be a user's, for a formula.
+func asText(cell string) string {
+	if start := strings.TrimLeft(cell, " \t\r\n"); start != "" && strings.ContainsAny(start[:1], "=+-@") {
+		return "'" + cell
+	}
+	return cell
 }
 
 // row adds a line to the summary.

@@ -118,3 +118,11 @@ func TestSpeedTimesTheRealBinary(t *testing.T) {
 		}
 	}
 }
+
+func TestACellThatLooksLikeAFormulaStaysText(t *testing.T) {
+	var r run
+	r.record("=1+1", "+a", "-a", "@a", "\t=a", "a=b", "", -1, -0.5)
+	if got, want := strings.Join(r.records[0], " "), "'=1+1 '+a '-a '@a '\t=a a=b  -1 -0.50"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
