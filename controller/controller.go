@@ -201,7 +201,7 @@ func (c *Controller) govern(ctx context.Context, began func()) error {
 			pause = shortestPause
 		}
 		c.log.WithError(err).Errorf("no switch is changed until this is mended; trying again in %v", pause)
-		c.alerts.add(err.Error())
+		c.alerts.add(termTopic, err.Error())
 		select {
 		case <-time.After(pause):
 		case <-ctx.Done():

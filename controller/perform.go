@@ -1,12 +1,8 @@
 package controller
 
 import (
-	"context"
-	"fmt"
 	"maps"
-	"runtime/debug"
 	"slices"
-	"time"
 
 	"github.com/cutover-sdn/cutover/controller/api"
 	"github.com/cutover-sdn/cutover/controller/internal/executor"
@@ -60,6 +56,8 @@ func (t *term) perform(actions []executor.Action) error {
 			t.startPlanner(a)
 		case executor.Verify:
 			t.startVerifier(a)
+		case executor.Audit:
+			t.startAudit(a)
 		case executor.CancelPlan:
 			t.cancelPlan()
 		case executor.Surveyed:
@@ -151,71 +149,5 @@ func (t *term) note(n executor.Note) {
 		if n.Kind == executor.Drifted {
 			t.server.Metrics.DriftDetected()
 		}
-	}
-}
-
-func (t *term) startPlanner(request executor.Plan) {
-	t.cancelPlan()
-	ctx, cancel := context.WithCancel(t.ctx)
-	t.cancelPlan = cancel
-	t.workers.Go(func() {
-		defer cancel()
-		s := solution{Planned: t.solve(ctx, request)}
-		if ctx.Err() != nil { // an answer that was cut short is no answer
-			return
-		}
-		s.blob = journal.Pack(s.Text)
-		select {
-		case t.solved <- s:
-		case <-ctx.Done():
-		}
-	})
-}
-
-func (t *term) startVerifier(request executor.Verify) {
-	t.cancelPlan()
-	ctx, cancel := context.WithCancel(t.ctx)
-	t.cancelPlan = cancel
-	t.workers.Go(func() {
-		defer cancel()
-		answer := executor.Verified{Ticket: request.Ticket}
-		if err := t.survive("the verifier", func() { answer = request.Solve(ctx) }); err != nil {
-			answer.Flaw = err.Error()
-		}
-		select {
-		case t.events <- answer:
-		case <-ctx.Done():
-		}
-	})
-}
-
-// survive turns a panic into an error, since a restart would only meet the bug again.
-func (c *Controller) survive(who string, work func()) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			c.log.WithField("stack", string(debug.Stack())).Error(who + " crashed")
-			err = fmt.Errorf("%s crashed, which is a bug: %v", who, cause)
-		}
-	}()
-	work()
-	return nil
-}
-
-func (c *Controller) solve(ctx context.Context, request executor.Plan) (answer executor.Planned) {
-	start := time.Now()
-	if err := c.survive("the planner", func() { answer = request.Solve(ctx) }); err != nil {
-		return executor.Planned{Ticket: request.Ticket, Err: err}
-	}
-	answer.Took = time.Since(start)
-	if answer.Err == nil && ctx.Err() == nil {
-		c.server.Metrics.Planned(answer.Plan.Result, answer.Took)
-	}
-	return answer
-}
-
-func (t *term) planned(s solution) {
-	t.tell(s.Planned)
-	if s.Err == nil {
-		t.plans[s.Plan] = &encodedPlan{s.Text, s.blob}
 	}
 }

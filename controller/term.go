@@ -83,6 +83,7 @@ func (c *Controller) runTerm(ctx context.Context, o office, began func()) (err e
 	t.workers.Go(func() { t.reports.run(t.ctx.Done()) })
 	t.workers.Go(t.watchInbox)
 	c.fleet.Lead(t.ctx, o.generation, owned, t.events)
+	c.alerts.mend(termTopic)
 	c.setTerm(t, "")
 	defer c.setTerm(nil, "stopping")
 	began()
@@ -132,6 +133,7 @@ func (t *term) loop(stop, lost <-chan struct{}) error {
 func (t *term) tell(e executor.Event) {
 	if c, ok := e.(executor.Connected); ok {
 		t.log.WithFields(logrus.Fields{"dpid": fmt.Sprintf("%016x", c.DPID), "address": c.Address, "bundles": !c.NoBundles}).Info("switch connected")
+		t.alerts.mend(fmt.Sprint("open ", c.DPID))
 	}
 	_ = t.machine.Handle(time.Now(), e)
 }

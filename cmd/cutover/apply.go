@@ -21,7 +21,8 @@ before the plan runs, it shows the new plan and asks again.
 ` + outcomeHelp,
 		Example: `  cutover apply green.toml
   cutover apply green.toml --dry-run
-  cutover apply green.toml --yes --json --wait 5m`,
+  cutover apply green.toml --yes --json --wait 5m
+  cutover apply green.toml --plan-id 3fa85f6457174562 --fail-on-loss -m "Drain C1"`,
 		Args:              namedArgs("FILE"),
 		ValidArgsFunction: completeFiles("toml"),
 	}
@@ -37,7 +38,7 @@ before the plan runs, it shows the new plan and asks again.
 		}
 		target := api.Submission{Name: strings.TrimLeft(filepath.Base(args[0]), "."), Config: string(config.Marshal())}
 		return o.propose(ctx, func(conditions api.Conditions) (*api.Report, error) {
-			target.Conditions = conditions
+			target.Conditions, target.Origin = conditions, o.origin
 			return o.client.Submit(ctx, target)
 		})
 	})

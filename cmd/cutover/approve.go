@@ -55,7 +55,7 @@ change first, the update waits again with its new plan.
 			case u.PlanID:
 				return nil
 			case "":
-				if err := o.confirm(ctx, "Run this plan?"); !errors.Is(err, errDeclined) {
+				if err := o.confirm(ctx, u, "Run this plan?"); !errors.Is(err, errDeclined) {
 					return err
 				}
 				return fmt.Errorf(`not approved, so update %s still waits ("cutover abort %s" drops it)`, id, id)

@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/internal/show"
 	"github.com/cutover-sdn/cutover/internal/terminal"
 )
 
@@ -60,26 +62,44 @@ func printHistory(out *terminal.Printer, updates []api.Report) {
 		out.Printf("No update yet.\n")
 		return
 	}
-	rows := [][]string{{"ID", "RECEIVED", "TARGET", "SOURCE", "STATE", "ROUNDS", "CHANGES", "REASON"}}
+	rows := [][]string{{"ID", "RECEIVED", "TARGET", "SOURCE", "STATE", "ROUNDS", "CHANGES", "AUTHOR", "MESSAGE", "REASON"}}
 	for i := range updates {
 		u := &updates[i]
-		reason := fmt.Sprintf("%.60s", u.Reason)
-		if reason != u.Reason {
-			reason += "..."
+		reason := u.Reason
+		if reason == "" && u.Impact.Loses() {
+			reason = show.ImpactSummary(u.Impact)
 		}
-		rows = append(rows, []string{u.ID, localTime(u.Received), u.Name, string(u.Source), stateOf(u), strconv.Itoa(u.Rounds), terminal.Number(u.FlowChanges), reason})
+		rows = append(rows, []string{
+			u.ID, localTime(u.Received), u.Name, string(u.Source), stateOf(u), strconv.Itoa(u.Rounds), terminal.Number(u.FlowChanges),
+			shorten(u.Author, 20), shorten(u.Message, 40), shorten(reason, 60),
+		})
 	}
 	printColumns(out, rows)
+}
+
+// shorten returns the start of a text's first line.
+func shorten(text string, most int) string {
+	line, _, _ := strings.Cut(text, "\n")
+	if start := fmt.Sprintf("%.*s", most, line); start != text {
+		return start + "..."
+	}
+	return text
 }
 
 func printUpdate(w io.Writer, u *api.Report, all bool) error {
 	out := newPrinter(w)
 	printOutcome(out, u)
 	out.Printf("  source %s, received %s", u.Source, localTime(u.Received))
+	if u.Author != "" {
+		out.Printf(", from %s", u.Author)
+	}
 	if u.PlanID != "" {
 		out.Printf(", plan %s", u.PlanID)
 	}
 	out.Printf("\n")
+	for line := range strings.Lines(u.Message) {
+		out.Printf("  > %s\n", strings.TrimRight(line, "\r\n"))
+	}
 	for _, warning := range u.Warnings {
 		out.Printf("  %s %s\n", terminal.Yellow("warning:"), warning)
 	}

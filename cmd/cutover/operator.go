@@ -7,18 +7,21 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os/user"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/internal/show"
 	"github.com/cutover-sdn/cutover/internal/terminal"
 	"github.com/cutover-sdn/cutover/synth"
 )
 
-const outcomeHelp = `Exit status: 0 applied; 1 bad input, declined, superseded or failed; 2 no safe plan;
-3 the planner or --wait ran out of time. Ctrl-C stops the command, not the update.`
+const outcomeHelp = `Exit status: 0 applied; 1 bad input, declined, superseded or failed; 2 no safe plan, or
+--fail-on-loss finds a loss; 3 the planner or --wait ran out of time.
+Ctrl-C stops the command, not the update.`
 
 var errDeclined = errors.New("not approved, so nothing was changed")
 
@@ -30,6 +33,11 @@ type operator struct {
 	all         *bool
 	yes, dryRun bool
 	wait        time.Duration
+
+	// For a proposal.
+	origin               api.Origin
+	failOnLoss, detailed bool
+	planID               string
 
 	client   *api.Client
 	stdout   io.Writer
@@ -53,6 +61,11 @@ func (o *operator) addProposalFlags(cmd *cobra.Command) {
 	o.all = allFlag(cmd)
 	cmd.Flags().BoolVarP(&o.yes, "yes", "y", false, "do not ask")
 	cmd.Flags().BoolVar(&o.dryRun, "dry-run", false, "only show the plan")
+	cmd.Flags().StringVar(&o.planID, "plan-id", "", "do not ask, but run only the plan with this `id`, from an earlier --dry-run")
+	cmd.Flags().BoolVar(&o.failOnLoss, "fail-on-loss", false, "change nothing, and exit with 2, if some host loses traffic under the target, or may")
+	cmd.Flags().BoolVar(&o.detailed, "detailed-exitcode", false, "exit with 4 if flows changed or, in a dry run, would; with 0 only if none")
+	cmd.Flags().StringVarP(&o.origin.Message, "message", "m", "", "why, for the history")
+	cmd.Flags().StringVar(&o.origin.Author, "author", "", "who, for the history (default the user's login `name`)")
 }
 
 func (o *operator) runE(run func(context.Context, []string) error) func(*cobra.Command, []string) error {
@@ -104,7 +117,11 @@ func (o *operator) choose(ctx context.Context, args []string, fits func(*api.Rep
 }
 
 // propose plans an update in a dry run, and submits it once that is approved.
+// The function that sends it adds o.origin.
 func (o *operator) propose(ctx context.Context, send func(api.Conditions) (*api.Report, error)) error {
+	if self, err := user.Current(); err == nil && o.origin.Author == "" {
+		o.origin.Author = self.Username
+	}
 	status, err := o.client.Status(ctx)
 	if err != nil {
 		return err
@@ -116,18 +133,22 @@ func (o *operator) propose(ctx context.Context, send func(api.Conditions) (*api.
 			o.progress.Printf("Update %s (%s) is %s; this one would replace it.\n", u.ID, u.Name, stateOf(u))
 		}
 	}
-	draft, err := send(api.Conditions{DryRun: true})
+	draft, err := send(api.Conditions{DryRun: true, FailOnLoss: o.failOnLoss})
 	if err != nil {
 		return err
 	}
 	if err := o.show(draft); err != nil {
 		return err
 	}
-	if o.dryRun || draft.State.Final() {
+	outcome := o.outcome(draft)
+	if !draft.State.Final() && o.isOtherPlan(draft) {
+		outcome = o.otherPlan(draft)
+	}
+	if o.dryRun || draft.State.Final() || o.isOtherPlan(draft) {
 		if *o.asJSON {
 			err = printJSON(o.stdout, draft)
 		}
-		return cmp.Or(err, outcomeOf(draft))
+		return cmp.Or(err, outcome)
 	}
 
 	question := "Run this plan?"
@@ -136,15 +157,17 @@ func (o *operator) propose(ctx context.Context, send func(api.Conditions) (*api.
 	} else if draft.Rounds == 0 {
 		question = "Make it the target in force?"
 	}
-	if err := o.confirm(ctx, question); err != nil {
+	if err := o.confirm(ctx, draft, question); err != nil {
 		return err
 	}
-	update, err := send(draft.Accept())
+	conditions := draft.Accept()
+	conditions.FailOnLoss = o.failOnLoss
+	update, err := send(conditions)
 	if err != nil {
 		return err
 	}
 	return o.follow(ctx, o.follower(update.ID), func(u *api.Report) error {
-		err := o.confirm(ctx, "Run this plan?")
+		err := o.confirm(ctx, u, "Run this plan?")
 		if !errors.Is(err, errDeclined) {
 			return err
 		}
@@ -158,7 +181,28 @@ func (o *operator) propose(ctx context.Context, send func(api.Conditions) (*api.
 	})
 }
 
+func (o *operator) isOtherPlan(u *api.Report) bool { return o.planID != "" && u.PlanID != o.planID }
+
+func (o *operator) otherPlan(u *api.Report) error {
+	return fmt.Errorf("%w: the plan is now %s, not %s, since the file or the network has changed (review the plan above)", errDeclined, cmp.Or(u.PlanID, "none"), o.planID)
+}
+
+// outcome is the exit status for an update that has ended, or for a dry run.
+func (o *operator) outcome(u *api.Report) error {
+	status := outcomeOf(u)
+	if status == nil && o.detailed && u.FlowChanges > 0 {
+		return exitChanges
+	}
+	return status
+}
+
+// show prints an update's plan, which starts with its impact.
 func (o *operator) show(u *api.Report) error {
+	for _, warning := range u.Warnings {
+		if !strings.HasPrefix(warning, u.Name+".toml:") { // those of the file were shown as it was loaded
+			o.progress.Printf("%s %s\n", terminal.Yellow("warning:"), warning)
+		}
+	}
 	if u.Plan == nil {
 		o.out.Printf("%s\n", terminal.Bold("No plan for "+u.Name+":"))
 		printReasons(o.out, u)
@@ -171,13 +215,21 @@ func (o *operator) show(u *api.Report) error {
 	o.out.Printf("%s\n\n", terminal.Bold(title))
 	err := printPlan(o.text, u.Plan, problemOf(u), *o.all)
 	o.out.Printf("\n")
+	if u.FailedOnLoss || u.Plan.Result == synth.Held && u.Reason != u.Plan.Reason {
+		o.out.Printf("%s\n\n", terminal.Red(u.Reason))
+	}
 	return cmp.Or(err, o.out.Err())
 }
 
 // confirm returns nil for yes.
-func (o *operator) confirm(ctx context.Context, question string) error {
-	if o.yes {
+func (o *operator) confirm(ctx context.Context, u *api.Report, question string) error {
+	switch {
+	case o.isOtherPlan(u):
+		return o.otherPlan(u)
+	case o.yes || o.planID != "":
 		return nil
+	case u.Impact.Loses(): // a long plan has pushed it off the screen
+		o.progress.Printf("%s %s. ", terminal.Red("Impact:"), show.ImpactSummary(u.Impact))
 	}
 	o.progress.Printf("%s [y/N] ", question)
 	typed := make(chan string, 1)
@@ -240,7 +292,7 @@ func (o *operator) finish(ctx context.Context, update *api.Report) error {
 			}
 		}
 	}
-	return cmp.Or(o.conclude(update), outcomeOf(update))
+	return cmp.Or(o.conclude(update), o.outcome(update))
 }
 
 func (o *operator) conclude(update *api.Report) error {

@@ -1,12 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"time"
 	"unicode/utf8"
 
 	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/internal/show"
 	"github.com/cutover-sdn/cutover/internal/terminal"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
@@ -43,6 +45,8 @@ func outcomeOf(u *api.Report) error {
 	switch {
 	case u.State == api.Applied, u.WaitingFor == api.ForApproval:
 		return nil
+	case u.FailedOnLoss:
+		return exitNo
 	case u.State == api.Waiting && u.Result == "": // for switches that were never seen
 		return exitUnknown
 	case u.State == api.Failed, u.State == api.Superseded, u.Aborted, u.Result == "", u.Result == synth.Planned:
@@ -54,11 +58,14 @@ func outcomeOf(u *api.Report) error {
 // printOutcome says how an update ended, or where it stands.
 func printOutcome(out *terminal.Printer, u *api.Report) {
 	title := fmt.Sprintf("Update %s (%s): %s", u.ID, u.Name, stateOf(u))
+	if u.Impact.Loses() && u.State != api.Rejected && u.State != api.Superseded {
+		out.Printf("%s %s.\n", terminal.Red("Impact:"), show.ImpactSummary(u.Impact))
+	}
 	switch {
 	case u.State == api.Applied && u.Started.IsZero():
-		out.Printf("%s; the switches already held it.\n", terminal.Green(title))
+		out.Printf("%s; the switches already held it.\n", show.Success(title, u.Impact))
 	case u.State == api.Applied:
-		out.Printf("%s in %v.\n", terminal.Green(title), u.Finished.Sub(u.Started).Round(time.Millisecond))
+		out.Printf("%s in %v.\n", show.Success(title, u.Impact), u.Finished.Sub(u.Started).Round(time.Millisecond))
 	case u.State.Final():
 		out.Printf("%s.\n", terminal.Red(title))
 	default:
@@ -69,15 +76,22 @@ func printOutcome(out *terminal.Printer, u *api.Report) {
 
 // printReasons leaves out what the update's plan says better.
 func printReasons(out *terminal.Printer, u *api.Report) {
-	lines := u.Errors
-	if len(lines) == 0 && u.Reason != "" && u.WaitingFor != api.ForApproval && (u.Plan == nil || u.Plan.Result == synth.Planned || u.Aborted) {
-		lines = []string{u.Reason}
+	planSaysWhy := u.Plan != nil && u.Plan.Result != synth.Planned && !u.Aborted
+	if len(u.Errors) == 0 && (u.WaitingFor == api.ForApproval || planSaysWhy) {
+		return
 	}
-	for _, text := range lines {
-		for line := range strings.SplitSeq(text, "\n") {
-			out.Printf("  %s\n", line)
-		}
+	for _, line := range reasonsOf(u) {
+		out.Printf("  %s\n", line)
 	}
+}
+
+// reasonsOf gives the mistakes of an update's target, or else its reason, in lines.
+func reasonsOf(u *api.Report) []string {
+	text := cmp.Or(strings.Join(u.Errors, "\n"), u.Reason)
+	if text == "" {
+		return nil
+	}
+	return strings.Split(text, "\n")
 }
 
 // problemOf gives the plan's printer what it needs to name the promises, and

@@ -30,7 +30,7 @@ if an update was aborted or failed half way, the last one applied.
 			rollback.To = args[0]
 		}
 		return o.propose(ctx, func(conditions api.Conditions) (*api.Report, error) {
-			rollback.Conditions = conditions
+			rollback.Conditions, rollback.Origin = conditions, o.origin
 			return o.client.Rollback(ctx, rollback)
 		})
 	})

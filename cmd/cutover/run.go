@@ -61,6 +61,7 @@ the update goes on at the next start.`,
 	flags.StringVar(&options.Inbox, "inbox", "", "the `folder` that targets are dropped into")
 	flags.StringVar(&options.State, "state", "", "the `folder` for the journal and the reports")
 	flags.BoolVar(&options.Approve, "approve", false, `hold each target until "cutover approve"`)
+	flags.BoolVar(&options.ApproveLosses, "approve-losses", false, "hold only the targets under which some host loses traffic, or may")
 	choiceFlag(cmd, &drift, "drift", "what to do when a switch differs from the applied target", "mend", "report")
 	flags.BoolVar(&options.LLDP, "lldp", false, "check the cabling by LLDP, which adds one flow to each switch")
 

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/internal/show"
 	"github.com/cutover-sdn/cutover/internal/terminal"
 )
 
@@ -14,7 +15,8 @@ func newStatusCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "status",
 		Short: "Show what the controller knows now",
-		Long: `Status shows the target in force, unfinished updates, and any switch or link in trouble.
+		Long: `Status shows the target in force, the promises that are broken now, unfinished updates,
+the last target that was rejected, and any switch or link in trouble.
 It exits with 0 whenever the controller answers.`,
 		Example: `  cutover status
   cutover status --switches
@@ -57,14 +59,29 @@ func printStatus(out *terminal.Printer, s *api.Status) {
 		}
 	}
 	item("Controller", controllerSummary(s))
-	if a := s.Applied; a != nil {
+	switch a := s.Applied; {
+	case s.Between != nil:
+		summary, details := betweenSummary(s)
+		item("In force", terminal.Yellow(summary), details...)
+	case a != nil && len(s.Active) > 0 && !s.Active[0].Started.IsZero() && s.Active[0].Source != api.FromDrift:
+		item("In force", fmt.Sprintf("none: on the way from %s to %s", nameAndID(a), nameAndID(&s.Active[0])))
+	case a != nil:
 		item("In force", fmt.Sprintf("%s (update %s, hash %.12s), since %s", a.Name, a.ID, a.Hash, localTime(a.Finished)))
-	} else if s.Ready && s.Leadership.Leader { // a standby does not know
+	case s.Ready && s.Leadership.Leader: // a standby does not know
 		item("In force", "no target yet")
+	}
+	for _, b := range s.Broken {
+		item("Broken", terminal.Red(fmt.Sprintf("%q, since %s", b.Property, localTime(b.Since))), b.Path.String())
+	}
+	if r := s.Rejected; r != nil {
+		item("Rejected", terminal.Red(nameAndID(r)+", at "+localTime(r.Finished)), reasonsOf(r)...)
 	}
 	for i := range s.Active {
 		u := &s.Active[i]
 		var details []string
+		if u.Impact.Loses() {
+			details = append(details, show.ImpactSummary(u.Impact))
+		}
 		if u.WaitingFor == api.ForApproval {
 			details = append(details, fmt.Sprintf(`"cutover approve %s" shows its plan and asks`, u.ID))
 		} else if u.Reason != "" {
@@ -77,12 +94,38 @@ func printStatus(out *terminal.Printer, s *api.Status) {
 	if summary, details = linkSummary(s.Network); len(s.Links)+len(details) > 0 {
 		item("Links", summary, details...)
 	}
-	if summary, details = driftSummary(s); s.Applied != nil {
+	if s.Applied != nil {
+		summary, details = driftSummary(s)
 		item("Drift", summary, details...)
 	}
 	for _, alert := range s.Alerts[max(0, len(s.Alerts)-5):] {
 		item("Alert", localTime(alert.Time)+"  "+alert.Text)
 	}
+}
+
+func nameAndID(u *api.Report) string { return u.Name + " (update " + u.ID + ")" }
+
+// betweenSummary says where a stopped update has left the switches, and the ways on.
+func betweenSummary(s *api.Status) (summary string, details []string) {
+	from, toward := "the tables from before the first target", "the goal of an update that was stopped"
+	if s.Applied != nil {
+		from = nameAndID(s.Applied)
+	}
+	if u := s.Between.Toward; u != nil {
+		toward = nameAndID(u)
+		details = append(details, fmt.Sprintf("update %s: %s", u.ID, u.Reason))
+	}
+	switch {
+	case s.Between.Aborted:
+		details = append(details, "the switches are safe as they stand, but drift is not being mended")
+	case s.Applied != nil && s.MendsDrift:
+		details = append(details, "the controller goes back to "+s.Applied.Name+" when it can")
+	}
+	ways := `"cutover apply FILE" goes on, to that target or any other`
+	if s.Applied != nil {
+		ways += `; "cutover rollback" goes back to ` + s.Applied.Name
+	}
+	return "none: the network stands between " + from + " and " + toward, append(details, ways)
 }
 
 func controllerSummary(s *api.Status) terminal.Styled {
@@ -110,7 +153,7 @@ func switchSummary(switches []api.Switch) (summary string, trouble []string) {
 		var notes []string
 		switch s.State {
 		case api.Absent:
-			notes = append(notes, "absent")
+			notes = append(notes, "absent (dpid 0x"+s.DPID+")")
 		case api.Unconfigured:
 			notes = append(notes, "in no target")
 		}
@@ -166,6 +209,9 @@ func driftSummary(s *api.Status) (summary string, flows []string) {
 		}
 	}
 	summary = terminal.Count(total, "difference") + " on " + terminal.Count(len(s.Drift), "switch")
+	if s.Between != nil {
+		summary += " from " + s.Applied.Name
+	}
 	if !s.MendsDrift {
 		summary += ", not being mended"
 	}

@@ -80,13 +80,14 @@ type Report struct {
 	// Impact is what the target does to traffic. It is nil until there is a plan.
 	Impact *modelcheck.Impact `json:"impact,omitempty"`
 
-	State      State    `json:"state"`
-	WaitingFor Cause    `json:"waiting_for,omitempty"`
-	Reason     string   `json:"reason,omitempty"`  // for a person: why it waits, or why it was not applied
-	Missing    []string `json:"missing,omitempty"` // the switches that it waits for
-	Errors     []string `json:"errors,omitempty"`  // the mistakes in a target that did not load
-	Warnings   []string `json:"warnings,omitempty"`
-	Aborted    bool     `json:"aborted,omitempty"` // an operator asked it to stop
+	State        State    `json:"state"`
+	WaitingFor   Cause    `json:"waiting_for,omitempty"`
+	Reason       string   `json:"reason,omitempty"`  // for a person: why it waits, or why it was not applied
+	Missing      []string `json:"missing,omitempty"` // the switches that it waits for
+	Errors       []string `json:"errors,omitempty"`  // the mistakes in a target that did not load
+	Warnings     []string `json:"warnings,omitempty"`
+	Aborted      bool     `json:"aborted,omitempty"`        // an operator asked it to stop
+	FailedOnLoss bool     `json:"failed_on_loss,omitempty"` // Conditions.FailOnLoss stopped it
 
 	Received time.Time `json:"received"`
 	Started  time.Time `json:"started,omitzero"` // when its first round began

@@ -6,7 +6,11 @@
 // the state folder. Routes live under /v1; fields are only ever added.
 package api
 
-import "time"
+import (
+	"time"
+
+	"github.com/cutover-sdn/cutover/modelcheck"
+)
 
 // Version is the version of Status and Report.
 const Version = 1
@@ -21,14 +25,33 @@ type Status struct {
 	NotReady   string     `json:"not_ready,omitempty"` // why not
 	Leadership Leadership `json:"leadership"`
 	Approval   bool       `json:"approval"`    // targets wait for approval
-	MendsDrift bool       `json:"mends_drift"` // false if drift is only reported
+	MendsDrift bool       `json:"mends_drift"` // false if drift is only reported, and after an abort
 
-	Applied *Report  `json:"applied,omitempty"` // the update whose target is in force
+	Applied *Report  `json:"applied,omitempty"` // the last update whose target was reached: in force, unless there is Between
+	Between *Between `json:"between,omitempty"` // set while the switches stand part of the way to another target
 	Active  []Report `json:"active"`            // the running update, then those that wait
+
+	// Rejected is the newest target that was refused, unless a later one has been applied.
+	Rejected *Report `json:"rejected,omitempty"`
+	// Broken lists the promises of the applied target that the network does not keep now.
+	Broken []Broken `json:"broken,omitempty"`
 
 	Network
 	Drift  []Drift `json:"drift"`
-	Alerts []Event `json:"alerts"` // recent trouble outside any update, such as a second connection with one dpid; newest last
+	Alerts []Event `json:"alerts"` // trouble outside any update that is not known to be mended; newest last
+}
+
+// Between says that an update began and ended without reaching any target.
+// The switches hold neither its target nor the applied one.
+type Between struct {
+	Toward  *Report `json:"toward,omitempty"` // that update, if it is still in the history
+	Aborted bool    `json:"aborted"`          // an operator stopped it, so drift is not mended until a target or a rollback is applied
+}
+
+// Broken is a promise that a dead link, drift or another owner's flows break.
+type Broken struct {
+	modelcheck.Finding
+	Since time.Time `json:"since"`
 }
 
 // Leadership says which controller may change the switches.

@@ -9,9 +9,25 @@ declare namespace Api {
     properties: string[];
     replaced: Replaced[];
   }
+  interface Between {
+    aborted: boolean;
+    toward?: Report;
+  }
+  interface Broken {
+    count: number;
+    path: Path;
+    property: string;
+    since: string;
+  }
+  interface Delivery {
+    from: string;
+    packet: string;
+    to: string;
+  }
   interface Demand {
     first: string[];
     in_flight?: boolean;
+    link?: LinkLoad;
     path?: Path;
     property: string;
     round?: number;
@@ -60,6 +76,16 @@ declare namespace Api {
     name: string;
     state?: "up" | "down" | "miswired";
   }
+  interface Impact {
+    connections?: Delivery[];
+    connections_total?: number;
+    gained: Delivery[];
+    gained_total: number;
+    lost: Delivery[];
+    lost_total: number;
+    unknown: Delivery[];
+    unknown_total: number;
+  }
   interface Leadership {
     election: boolean;
     generation?: number;
@@ -72,6 +98,14 @@ declare namespace Api {
     b: Port;
     detail?: string;
     state?: "up" | "down" | "miswired";
+  }
+  interface LinkLoad {
+    bandwidth: number;
+    dead_links?: string[];
+    demands?: string[];
+    link: string;
+    load: number;
+    utilization: number;
   }
   interface Network {
     hosts: Host[];
@@ -94,11 +128,15 @@ declare namespace Api {
     expected_seconds: number;
     flow_changes: number;
     help?: string[];
+    impact?: Impact;
+    least_peak?: boolean;
     max_hops: number;
-    method?: "auto" | "switch" | "rule" | "two-phase" | "naive";
+    method?: "auto" | "switch" | "rule" | "helper" | "two-phase" | "naive";
     not_covered?: Finding[];
     optimal: boolean;
+    overloads?: LinkLoad[];
     peak_flows?: Record<string, number>;
+    peak_utilization?: number;
     reason?: string;
     result: "plan" | "impossible" | "violated" | "unknown" | "held";
     rounds: Round[];
@@ -118,15 +156,19 @@ declare namespace Api {
   }
   interface Report {
     aborted?: boolean;
+    author?: string;
     basis?: Basis;
     errors?: string[];
     events?: Event[];
+    failed_on_loss?: boolean;
     failures?: Failure[];
     finished?: string;
     flow_changes: number;
     hash?: string;
     id: string;
-    method?: "auto" | "switch" | "rule" | "two-phase" | "naive";
+    impact?: Impact;
+    message?: string;
+    method?: "auto" | "switch" | "rule" | "helper" | "two-phase" | "naive";
     missing?: string[];
     name: string;
     plan?: Plan;
@@ -147,12 +189,16 @@ declare namespace Api {
     warnings?: string[];
   }
   interface Rollback {
+    author?: string;
     dry_run?: boolean;
+    fail_on_loss?: boolean;
     hold?: boolean;
+    message?: string;
     plan_id?: string;
     to?: string;
   }
   interface Round {
+    fullest_links?: LinkLoad[];
     then: "barrier" | "wait";
     updates: Update[];
   }
@@ -161,6 +207,8 @@ declare namespace Api {
     alerts: Event[];
     applied?: Report;
     approval: boolean;
+    between?: Between;
+    broken?: Broken[];
     drift: Drift[];
     hosts: Host[];
     leadership: Leadership;
@@ -168,15 +216,19 @@ declare namespace Api {
     mends_drift: boolean;
     not_ready?: string;
     ready: boolean;
+    rejected?: Report;
     release: string;
     revision: number;
     switches: Switch[];
     version: number;
   }
   interface Submission {
+    author?: string;
     config: string;
     dry_run?: boolean;
+    fail_on_loss?: boolean;
     hold?: boolean;
+    message?: string;
     name: string;
     plan_id?: string;
   }
@@ -206,8 +258,10 @@ declare namespace Api {
   interface Update {
     add: string[];
     add_groups?: string[];
+    add_meters?: string[];
     delete: string[];
     delete_groups?: string[];
+    delete_meters?: string[];
     switch: string;
   }
   interface View {

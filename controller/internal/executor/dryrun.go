@@ -56,7 +56,7 @@ func (m *Machine) Report(d *DryRun, answer Planned) api.Report {
 	case plan.Result != synth.Planned:
 		j.Reason = refusal(plan)
 	case j.FailOnLoss && plan.Impact.Loses():
-		j.Reason = losesTraffic
+		j.Reason, j.FailedOnLoss = losesTraffic, true
 	default:
 		j.State, j.WaitingFor = api.Waiting, api.ForApproval
 	}

@@ -119,6 +119,7 @@ func (Heard) event()        {}
 func (Committed) event()    {}
 func (Planned) event()      {}
 func (Verified) event()     {}
+func (Audited) event()      {}
 func (Submit) event()       {}
 func (Approve) event()      {}
 func (Abort) event()        {}
@@ -184,6 +185,7 @@ func (Read) action()       {}
 func (Commit) action()     {}
 func (Plan) action()       {}
 func (Verify) action()     {}
+func (Audit) action()      {}
 func (CancelPlan) action() {}
 func (Surveyed) action()   {}
 func (Note) action()       {}

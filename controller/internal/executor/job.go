@@ -27,8 +27,9 @@ func (t *Target) DPIDs() []uint64 {
 
 // Head is what the journal holds beside the updates.
 type Head struct {
-	Sequence uint64 `json:"sequence"`          // the newest update's id
-	Applied  string `json:"applied,omitempty"` // the update whose target is in force
+	Sequence uint64 `json:"sequence"`           // the newest update's id
+	Applied  string `json:"applied,omitempty"`  // the update whose target is in force
+	Rejected string `json:"rejected,omitempty"` // the newest target that was refused, if none that came later is applied
 
 	// Switches that may not hold the applied target, as far as the controller
 	// knows. After a restart nothing is assumed of them.

@@ -72,6 +72,7 @@ type Machine struct {
 	suspicions   []string // why switches of the applied target are suspect
 	identifiedAt uint64   // the version at which they were listed
 
+	audit   auditState
 	drift   driftState
 	surveys []pendingSurvey
 	tickets uint64
@@ -145,6 +146,8 @@ func (m *Machine) Handle(now time.Time, event Event) error {
 		m.planned(e)
 	case Verified:
 		m.verified(e)
+	case Audited:
+		m.audited(e)
 	case Submit:
 		m.submit(e)
 	case Approve:
@@ -167,6 +170,7 @@ func (m *Machine) Actions(now time.Time) []Action {
 	}
 	m.poll()
 	m.watchIdentity()
+	m.watchPromises()
 	m.dropMendedAlerts()
 	m.surveys = slices.DeleteFunc(m.surveys, func(s pendingSurvey) bool {
 		done := s.done()

@@ -120,11 +120,8 @@ type Verify struct {
 
 // Solve runs the verifier.
 func (v Verify) Solve(ctx context.Context) Verified {
-	if v.Timeout > 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, v.Timeout)
-		defer cancel()
-	}
+	ctx, cancel := withLimit(ctx, v.Timeout)
+	defer cancel()
 	plan, verdict, err := synth.Certify(ctx, v.Problem, &synth.Plan{Rounds: v.Rounds})
 	switch {
 	case err != nil:

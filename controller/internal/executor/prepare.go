@@ -157,6 +157,7 @@ func (m *Machine) planned(e Planned) {
 	case e.Plan.Result != synth.Planned:
 		m.giveUp(j, refusal(e.Plan))
 	case newLosses && j.FailOnLoss:
+		j.FailedOnLoss = true
 		m.giveUp(j, losesTraffic)
 	case j.Gated && !j.Back && j.Approved != j.PlanID:
 		m.awaitApproval(j)

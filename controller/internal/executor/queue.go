@@ -128,6 +128,13 @@ func (m *Machine) finish(j *job, state api.State, reason string) {
 	m.enter(j, finished)
 	j.State, j.Reason, j.Finished = state, reason, m.now
 	j.WaitingFor, j.Step, j.Missing = "", "", nil
+	switch {
+	case j.Source == api.FromDrift:
+	case state == api.Rejected && !j.Aborted && CompareIDs(j.ID, m.head.Rejected) > 0:
+		m.head.Rejected = j.ID
+	case state == api.Applied && CompareIDs(j.ID, m.head.Rejected) > 0:
+		m.head.Rejected = ""
+	}
 	switch j {
 	case m.current:
 		m.current, m.next = m.next, nil

@@ -219,7 +219,7 @@ func (m *Machine) arrive(j *job) {
 		if m.repair != nil {
 			m.supersede(m.repair, j)
 		}
-		m.head.Applied, m.applied, m.drift = j.ID, j.target, driftState{}
+		m.head.Applied, m.applied, m.drift, m.audit = j.ID, j.target, driftState{}, auditState{}
 		m.version++
 	}
 	m.finish(j, api.Applied, "")

@@ -80,6 +80,9 @@ var (
 	flowsGauge    = describe("flows", "Flows on all switches.")
 	appliedInfo   = describe("applied_target_info", "The target in force.", "name", "hash")
 	appliedTime   = describe("applied_timestamp_seconds", "When the target in force was applied.")
+	betweenGauge  = describe("between_targets", "1 if an update has stopped part of the way, and no target is in force.")
+	brokenGauge   = describe("broken_promises", "Promises of the applied target that the network does not keep now.")
+	alertsGauge   = describe("alerts", "Alerts that are not known to be mended.")
 	activeGauge   = describe("updates_active", "Unfinished updates: running, or by what they wait for.", "state")
 	driftSwitches = describe("drift_switches", "Switches that differ from the applied target.")
 	driftFlows    = describe("drift_flows", "Flows and groups that differ from the applied target.")
@@ -97,7 +100,7 @@ type gauges struct {
 
 func (gauges) Describe(out chan<- *prometheus.Desc) {
 	for _, d := range []*prometheus.Desc{buildInfo, readyGauge, leaderGauge, connected, switchesGauge, linksGauge,
-		flowsGauge, appliedInfo, appliedTime, activeGauge, driftSwitches, driftFlows} {
+		flowsGauge, appliedInfo, appliedTime, betweenGauge, brokenGauge, alertsGauge, activeGauge, driftSwitches, driftFlows} {
 		out <- d
 	}
 }
@@ -146,6 +149,9 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 		set(appliedInfo, 1, r.Name, r.Hash)
 		set(appliedTime, int(r.Finished.Unix()))
 	}
+	set(betweenGauge, bit[status.Between != nil])
+	set(brokenGauge, len(status.Broken))
+	set(alertsGauge, len(status.Alerts))
 	running, waiting := 0, map[api.Cause]int{}
 	for i := range status.Active {
 		if r := &status.Active[i]; r.State == api.Running {
