@@ -131,7 +131,8 @@ func (m *Machine) tableRead(e TableRead) {
 	case readBack && hidden != nil:
 		m.fail(j, index, hidden.String(), repeatedKey)
 	case readBack && !oursSame:
-		m.fail(j, index, firstDifference(own.Ours(live), own.Ours(expected)), "the table read back is not the one it confirmed")
+		what, why := readBackFailure(own.Ours(live), own.Ours(expected))
+		m.fail(j, index, what, why)
 	case index >= 0 && !oursSame && !first:
 		j.spoiled++
 	}

@@ -36,7 +36,11 @@ func (m *Machine) portsRead(e PortsRead) {
 					_, cabled := m.cabledAt(at)
 					return m.portState(at) == api.LinkUp || !cabled
 				}
-				m.alert(Warning, mended, "port %s went down: it %s", name, m.whyDown(at))
+				text := "port " + name + " went down"
+				if why := m.whyDown(at); why != "is down" {
+					text += ": it " + why
+				}
+				m.alert(Warning, mended, "%s", text)
 			}
 		}
 	}

@@ -63,7 +63,7 @@ func (m *Machine) startRound(j *job) {
 	m.enter(j, committing)
 	j.roundAt, j.failed, j.awaited, j.survey = m.now, false, map[uint64]int{}, nil
 	m.noteTags(j)
-	var names []string
+	m.note(j, Info, "round %d of %d: %s", j.Round, j.Rounds, switchesOf(round))
 	for _, u := range round.Updates {
 		i := j.index[u.Switch]
 		d := m.devices[j.problem.Network.Switches[i].DPID]
@@ -77,13 +77,19 @@ func (m *Machine) startRound(j *job) {
 		d.expected, d.known = d.table.Apply(u.Change), false
 		m.touch(d.dpid, true)
 		j.awaited[d.dpid] = i
+	}
+	m.save(j)
+}
+
+func switchesOf(round synth.Round) string {
+	if len(round.Updates) > 8 {
+		return fmt.Sprintf("%d switches", len(round.Updates))
+	}
+	var names []string
+	for _, u := range round.Updates {
 		names = append(names, u.Switch)
 	}
-	if len(names) > 8 {
-		names = []string{fmt.Sprintf("%d switches", len(names))}
-	}
-	m.note(j, Info, "round %d of %d: %s", j.Round, j.Rounds, strings.Join(names, ", "))
-	m.save(j)
+	return strings.Join(names, ", ")
 }
 
 func (m *Machine) committed(e Committed) {
@@ -147,7 +153,7 @@ func (m *Machine) whileSettling(j *job) bool {
 		j.until = j.until.Add(j.drain())
 		m.enterStep(j, draining, api.Draining)
 	default:
-		m.enterStep(j, readingBack, api.Reading)
+		m.readBack(j)
 	}
 	return true
 }
@@ -156,8 +162,16 @@ func (m *Machine) whileDraining(j *job) bool {
 	if m.now.Before(j.until) {
 		return false
 	}
-	m.enterStep(j, readingBack, api.Reading)
+	m.readBack(j)
 	return true
+}
+
+// readBack also reads the other switches if other owners may have changed them.
+func (m *Machine) readBack(j *job) {
+	if j.problem.Own != nil && j.Round < len(j.rounds) {
+		j.survey = append(j.survey, m.survey(j.goal.DPIDs())...)
+	}
+	m.enterStep(j, readingBack, api.Reading)
 }
 
 // whileReadingBack makes sure that a round which did not take is the last.

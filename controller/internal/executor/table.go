@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/cutover-sdn/cutover/controller/api"
 	"github.com/cutover-sdn/cutover/openflow/flow"
@@ -23,9 +24,14 @@ func withoutExpired(want, live flow.Table) flow.Table {
 	return want
 }
 
-func firstDifference(live, want flow.Table) string {
+// readBackFailure names a flow in which a switch differs from what it confirmed.
+func readBackFailure(live, want flow.Table) (what, why string) {
 	missing, extra, _ := differences(live, want, 1)
-	return slices.Concat(missing, extra)[0]
+	why = "the table read back is not the one it confirmed"
+	if missing == nil && strings.Contains(extra[0], "vlan") {
+		why += " (OpenFlow 1.3 cannot name every VLAN match that was written over 1.0: delete such a flow " + overOpenFlow10 + ")"
+	}
+	return slices.Concat(missing, extra)[0], why
 }
 
 // differences lists, up to a limit each, what live lacks and what it should not hold.
@@ -84,10 +90,11 @@ func (d *device) hidden(own *flow.Ownership) *flow.Flow {
 	return nil
 }
 
-// repeatedKey says what is wrong with a hidden flow, and what to do.
-const repeatedKey = "it holds two different flows that read alike over OpenFlow 1.3, so either may forward; " +
-	`delete the one that was written over OpenFlow 1.0 with "ovs-ofctl -O OpenFlow10 --strict del-flows" ` +
-	"(the bridge must allow OpenFlow10), and apply the target again"
+const (
+	overOpenFlow10 = `with "ovs-ofctl -O OpenFlow10 --strict del-flows", which the bridge's protocols must allow`
+	repeatedKey    = "it holds two flows that read alike over OpenFlow 1.3, and either may forward " +
+		"(delete the one that was written over 1.0 " + overOpenFlow10 + "; then apply the target again)"
+)
 
 // hiddenFlows returns an error if the table of one of a target's switches hides a flow.
 func (m *Machine) hiddenFlows(t *Target) error {
