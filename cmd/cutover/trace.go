@@ -25,7 +25,9 @@ that act on it there, and how it ends. A packet that is copied, or that meets a
 select group or a tie, has one trace for each branch.
 
 PACKET is a match in flow syntax, with zero in the fields that it leaves out.
-It can also be the name of a host, for a ping to that host's addresses.`,
+It can also be the name of a host, for a ping to that host's addresses.
+It is the first packet of its connection, unless it has a ct_state, such as
+ct_state=+trk+est: then every tracker says that of it, with its ct_mark and ct_label.`,
 		Example: `  cutover trace configs/examples/red.toml H1 H3
   cutover trace configs/examples/red.toml H1 tcp,nw_dst=10.0.0.3,tp_dst=80`,
 		Args:              namedArgs("FILE", "HOST", "PACKET"),

@@ -65,6 +65,9 @@ func (c *session) addToBundle(id uint32, m, inner wire.Message, faults Faults) [
 	if inner.XID != m.XID {
 		return refuse(m, wire.BundleBadXID)
 	}
+	if inner.Type == wire.TypeMeterMod {
+		return refuse(inner, wire.BadType)
+	}
 	mod, refusal := c.admit(inner, faults)
 	if refusal != nil {
 		return refusal
@@ -127,9 +130,12 @@ func apply(t flow.Table, mods []entry, capacity int) (flow.Table, []byte) {
 	for len(mods) > 0 {
 		var refusal []byte
 		n := 1
-		if mods[0].Group != nil {
+		switch {
+		case mods[0].Group != nil:
 			t, refusal = applyGroup(t, mods[0])
-		} else {
+		case mods[0].Meter != nil:
+			t, refusal = applyMeter(t, mods[0])
+		default:
 			for n < len(mods) && mods[n].Op == mods[0].Op {
 				n++
 			}
@@ -160,6 +166,9 @@ func applyFlows(t flow.Table, mods []entry, capacity int) (flow.Table, []byte) {
 		if lacksGroup(t, m.Flow.Groups()) {
 			return t, wire.AppendFault(nil, m.xid, wire.BadOutGroup, nil)
 		}
+		if slices.ContainsFunc(m.Flow.Meters(), func(id uint32) bool { return t.Meter(id) == nil }) {
+			return t, wire.AppendFault(nil, m.xid, wire.InvalidMeter, nil)
+		}
 		if capacity > 0 && t.Find(m.Flow.Key()) == nil {
 			if fresh[m.Flow.Key()] = true; len(t.Flows)+len(fresh) > capacity {
 				return t, wire.AppendFault(nil, m.xid, wire.TableFull, nil)
@@ -188,4 +197,23 @@ func applyGroup(t flow.Table, m entry) (flow.Table, []byte) {
 		return t, wire.AppendFault(nil, m.xid, wire.BadOutGroup, nil)
 	}
 	return t.Apply(flow.Change{AddGroups: groups}), nil
+}
+
+func applyMeter(t flow.Table, m entry) (flow.Table, []byte) {
+	exists, meters := t.Meter(m.Meter.ID) != nil, []flow.Meter{*m.Meter}
+	switch {
+	case m.Op == wire.DeleteMeter: // which takes the flows that have it as an instruction
+		change := flow.Change{DeleteMeters: meters}
+		for _, f := range t.Flows {
+			if f.Do != nil && f.Do.Meter == m.Meter.ID {
+				change.Delete = append(change.Delete, f)
+			}
+		}
+		return t.Apply(change), nil
+	case m.Op == wire.AddMeter && exists:
+		return t, wire.AppendFault(nil, m.xid, wire.MeterExists, nil)
+	case m.Op == wire.ModifyMeter && !exists:
+		return t, wire.AppendFault(nil, m.xid, wire.UnknownMeter, nil)
+	}
+	return t.Apply(flow.Change{AddMeters: meters}), nil
 }

@@ -4,7 +4,8 @@
 // Each switch dials its controllers over TCP and speaks OpenFlow 1.3 as Open
 // vSwitch does, traps included: a rejected add does not abort its bundle. Probes
 // cross the network hop by hop and meet each table as it is at that moment.
-// Flows never expire, and flow mods are limited to add and strict delete.
+// Flows never expire and are never learned, meters pass every packet, and flow
+// mods are limited to add and strict delete.
 package softswitch
 
 import (
@@ -14,6 +15,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
 )
@@ -39,8 +41,7 @@ type Network struct {
 	switches []*Switch
 	byName   map[string]int
 	hosts    map[string]int
-	hostAt   map[topology.Port]string
-	tunnels  map[topology.Port]bool
+	medium   *pipeline.Medium
 
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -55,8 +56,8 @@ type Network struct {
 func New(t *topology.Network, options Options) *Network {
 	n := &Network{
 		topology: t, options: options, byName: t.SwitchIndex(), hosts: t.HostIndex(),
-		hostAt: make(map[topology.Port]string), tunnels: make(map[topology.Port]bool),
-		peers: make(map[topology.Port]topology.Port), down: make(map[topology.Port]bool),
+		medium: pipeline.NewMedium(t),
+		peers:  make(map[topology.Port]topology.Port), down: make(map[topology.Port]bool),
 	}
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	for i, spec := range t.Switches {
@@ -64,19 +65,13 @@ func New(t *topology.Network, options Options) *Network {
 		if i < len(options.Tables) {
 			s.table = options.Tables[i]
 		}
+		for _, number := range n.medium.Ports(i) {
+			s.addPort(number)
+		}
 		n.switches = append(n.switches, s)
 	}
 	for _, link := range t.Links {
 		n.peers[link.A], n.peers[link.B] = link.B, link.A
-		if link.Tunnel {
-			n.tunnels[link.A], n.tunnels[link.B] = true, true
-		}
-		n.switches[link.A.Switch].addPort(link.A.Number)
-		n.switches[link.B.Switch].addPort(link.B.Number)
-	}
-	for _, host := range t.Hosts {
-		n.hostAt[host.At] = host.Name
-		n.switches[host.At.Switch].addPort(host.At.Number)
 	}
 	return n
 }

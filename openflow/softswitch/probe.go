@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -37,8 +36,9 @@ type Outcome struct {
 }
 
 // Probe sends a packet from a host and follows every copy to its end. Fields
-// that the packet does not give are zero. Each link takes hopDelay, during which
-// the tables may change. Ties and select groups are decided at random.
+// that the packet does not give are zero. Each link, and each further pass
+// through a switch, takes hopDelay, during which the tables may change. Ties and
+// select groups are decided at random. Connection trackers remember each probe.
 func (n *Network) Probe(ctx context.Context, fromHost string, packet flow.Match, hopDelay time.Duration) ([]Outcome, error) {
 	host, ok := n.hosts[fromHost]
 	if !ok {
@@ -67,20 +67,25 @@ func (s *Switch) packetOut(ports []uint32, frame []byte) {
 		flow.Exact(flow.EthType, uint64(binary.BigEndian.Uint16(frame[12:])))))
 	j := journey{network: s.network, frame: frame}
 	for _, port := range ports {
-		j.output(from, pipeline.Send{Port: port, InPort: flow.PortController, Header: header}, 0)
+		j.output(from, &lookups{Switch: s}, pipeline.Send{Port: port, InPort: flow.PortController, Header: header})
 	}
 	_ = j.run(s.network.ctx, 0) // it fails only when the network closes
 }
 
+// arrival is a packet at the start of a pass through a switch.
 type arrival struct {
 	at     topology.Port
 	header pipeline.Header
 	before *arrival
+
+	resume *pipeline.Resume // nil for the first pass
+	sent   bool             // an earlier pass has sent a copy
 }
 
 func (a *arrival) repeats() bool {
 	for b := a.before; b != nil; b = b.before {
-		if b.at == a.at && b.header == a.header {
+		samePass := a.resume == b.resume || a.resume != nil && b.resume != nil && *a.resume == *b.resume
+		if b.at == a.at && b.header == a.header && samePass {
 			return true
 		}
 	}
@@ -118,89 +123,68 @@ func (j *journey) run(ctx context.Context, hopDelay time.Duration) error {
 
 func (j *journey) forward(a *arrival) {
 	s := j.network.switches[a.at.Switch]
-	s.counters.receive(a.at.Number)
-	tables := lookups{Switch: s, table: s.Table()}
-	run := pipeline.Complete(&tables, pipeline.Process(&tables, a.at.Number, a.header))
+	tables := &lookups{Switch: s, table: s.Table()}
+	var run pipeline.Run
+	if a.resume == nil {
+		s.counters.receive(a.at.Number)
+		run = pipeline.Process(tables, a.at.Number, a.header)
+	} else {
+		run = pipeline.Continue(tables, *a.resume)
+	}
 	if run.Unmodelled || run.Overflow {
 		j.end(a, Unmodelled, "", a.header)
 		return
 	}
 	before := len(j.next) + len(j.outcomes)
 	for _, out := range run.Sends {
-		j.output(a, out, tables.cookie)
+		j.output(a, tables, out)
 	}
-	if len(j.next)+len(j.outcomes) == before {
+	sent := a.sent || len(j.next)+len(j.outcomes) > before
+	for i := range run.Resumes {
+		j.next = append(j.next, &arrival{at: a.at, header: a.header, before: a, resume: &run.Resumes[i], sent: sent})
+	}
+	if !sent && len(run.Resumes) == 0 {
 		j.end(a, Dropped, "", a.header)
 	}
 }
 
-func (j *journey) output(a *arrival, out pipeline.Send, cookie uint64) {
-	n, s := j.network, j.network.switches[a.at.Switch]
-	for _, number := range pipeline.Egress(out.Port, out.InPort, s.ports) {
-		port, header := topology.Port{Switch: s.index, Number: number}, out.Header
-		s.counters.send(number)
-		if !n.tunnels[port] {
-			header.Fields = header.Fields.Filter(func(f flow.Field) bool { return f != flow.TunnelID })
+func (j *journey) output(a *arrival, s *lookups, out pipeline.Send) {
+	n := j.network
+	n.medium.Deliver(s, s.index, out, func(to pipeline.Arrival) {
+		s.counters.send(to.Out)
+		peer, linked, up := n.cable(topology.Port{Switch: s.index, Number: to.Out})
+		if linked {
+			to.Port = peer // SwapCables may have moved it
+		} else if up && to.Place == pipeline.AtPort {
+			_, _, up = n.cable(to.Port)
 		}
-		switch peer, linked, up := n.cable(port); {
-		case number == flow.PortController:
+		switch {
+		case to.Place == pipeline.AtController:
 			if j.frame != nil {
-				s.tell(wire.AppendPacketIn(nil, a.at.Number, cookie, j.frame), false)
+				s.tell(wire.AppendPacketIn(nil, a.at.Number, s.cookie, j.frame), false)
 			}
-			j.end(a, ToController, "", header)
+			j.end(a, ToController, "", to.Header)
 		case !up:
-			j.end(a, DeadLink, "", header)
-		case linked:
-			j.next = append(j.next, &arrival{peer, header, a})
-		case n.hostAt[port] != "":
-			j.end(a, Delivered, n.hostAt[port], header)
-		case number == flow.PortLocal:
-			j.end(a, ToLocal, "", header)
+			j.end(a, DeadLink, "", to.Header)
+		case to.Place == pipeline.AtPort:
+			j.next = append(j.next, &arrival{at: to.Port, header: to.Header, before: a})
+		case to.Place == pipeline.AtHost:
+			j.end(a, Delivered, n.topology.Hosts[to.Host].Name, to.Header)
+		case to.Place == pipeline.AtLocal:
+			j.end(a, ToLocal, "", to.Header)
 		default:
-			j.end(a, Dropped, "", header)
+			j.end(a, Dropped, "", to.Header)
 		}
-	}
+	})
 }
 
 func (j *journey) end(last *arrival, fate Fate, host string, header pipeline.Header) {
 	o := Outcome{Fate: fate, Host: host, Fields: header.Fields.Known}
 	for a := last; a != nil; a = a.before {
-		o.Switches = append(o.Switches, j.network.topology.Switches[a.at.Switch].Name)
+		if a.resume == nil {
+			o.Switches = append(o.Switches, j.network.topology.Switches[a.at.Switch].Name)
+		}
 	}
 	slices.Reverse(o.Switches)
 	j.outcomes = append(j.outcomes, o)
 }
-
-// lookups answers the pipeline from one version of a switch's table.
-type lookups struct {
-	*Switch
-	pipeline.Concrete
-	table  flow.Table
-	cookie uint64 // of the last flow that matched
-}
-
-func (l *lookups) Lookup(table uint8, v pipeline.Values) *flow.Flow {
-	var found *flow.Flow
-	if tied := pipeline.Best(l.table, table, v); len(tied) > 0 {
-		found = tied[l.Choose(len(tied))]
-		l.cookie = found.Cookie
-	}
-	l.counters.match(found)
-	return found
-}
-
-// Select shares packets by weight.
-func (l *lookups) Select(_ *flow.Group, live []*flow.Bucket) (picked int) {
-	total := 0
-	for i, b := range live {
-		total += int(b.Weight)
-		if l.Choose(total) < int(b.Weight) {
-			picked = i
-		}
-	}
-	return picked
-}
-
-func (l *lookups) Group(id uint32) *flow.Group { return l.table.Group(id) }
-func (l *lookups) Choose(n int) int            { return rand.IntN(n) }
-func (l *lookups) Live(port uint32) bool       { return l.live(port) }

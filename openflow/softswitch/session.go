@@ -150,6 +150,8 @@ func (c *session) dump(m wire.Message) []byte {
 		return wire.AppendDumpReply(nil, m.XID, kind, c.sw.counters.ofPorts(c.sw.ports), wire.AppendPortCounters)
 	case kind == wire.DumpGroups:
 		return wire.AppendDumpReply(nil, m.XID, kind, c.sw.Table().Groups, wire.AppendGroup)
+	case kind == wire.DumpMeters:
+		return wire.AppendDumpReply(nil, m.XID, kind, c.sw.Table().Meters, wire.AppendMeter)
 	case kind == wire.DumpPorts:
 		var ports []wire.Port
 		for _, number := range c.sw.ports {

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/openflow/internal/wire"
 	"github.com/cutover-sdn/cutover/topology"
@@ -33,6 +34,8 @@ type Switch struct {
 	spec     topology.Switch
 	ports    []uint32 // sorted, without LOCAL
 	counters counters
+
+	connections pipeline.Connections
 
 	mu         sync.Mutex
 	table      flow.Table
