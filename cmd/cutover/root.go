@@ -41,6 +41,7 @@ Exit status: 0 yes; 1 bad input or an error; 2 no; 3 unknown (out of time).`,
 		newAbortCommand(),
 		newHistoryCommand(),
 		newRollbackCommand(),
+		newDrainCommand(),
 		newExportCommand(),
 		newHealthCommand(),
 	})

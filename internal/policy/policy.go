@@ -22,6 +22,7 @@ type Rule struct {
 	via           [][]int
 	avoidSwitches []int
 	avoidHosts    []int
+	avoidPorts    []topology.Port
 	drop          bool
 }
 
@@ -50,6 +51,11 @@ func Rules(net *topology.Network, properties []modelcheck.Property) []*Rule {
 	return rules
 }
 
+// AvoidPort returns a rule that keeps some packets of a host from arriving at a port.
+func AvoidPort(name string, host int, match flow.Match, port topology.Port) *Rule {
+	return &Rule{Name: name, Match: match, Reach: -1, from: []int{host}, avoidPorts: []topology.Port{port}}
+}
+
 // AddressedTo matches the packets sent to a host's IP address, or all if it has none.
 func AddressedTo(h topology.Host) flow.Match {
 	text := ""
@@ -73,7 +79,7 @@ func lookUp(names []string, index map[string]int) (found []int) {
 
 // Restricts reports whether the rule forbids any path.
 func (r *Rule) Restricts() bool {
-	return r.drop || len(r.via)+len(r.avoidSwitches)+len(r.avoidHosts) > 0
+	return r.drop || len(r.via)+len(r.avoidSwitches)+len(r.avoidHosts)+len(r.avoidPorts) > 0
 }
 
 // Sends reports whether the rule is about a host's packets.
@@ -91,18 +97,18 @@ type Progress string
 // Start is the progress of an empty path.
 func Start(rules []*Rule) Progress { return Progress(make([]rune, len(rules))) }
 
-// Visit extends a path by a switch. It reports false for a switch to avoid, and for a waypoint out of turn.
-func (p Progress) Visit(rules []*Rule, sw int) (Progress, bool) {
+// Visit extends a path by an arrival. It reports false for a place to avoid, and for a waypoint out of turn.
+func (p Progress) Visit(rules []*Rule, at topology.Port) (Progress, bool) {
 	if len(rules) == 0 {
 		return p, true
 	}
-	passed := []rune(p)
+	sw, passed := at.Switch, []rune(p)
 	for i, r := range rules {
 		for int(passed[i]) < len(r.via) && slices.Contains(r.via[passed[i]], sw) {
 			passed[i]++
 		}
 		first := slices.IndexFunc(r.via, func(stop []int) bool { return slices.Contains(stop, sw) })
-		if first >= int(passed[i]) || slices.Contains(r.avoidSwitches, sw) {
+		if first >= int(passed[i]) || slices.Contains(r.avoidSwitches, sw) || slices.Contains(r.avoidPorts, at) {
 			return p, false
 		}
 	}

@@ -182,7 +182,7 @@ func (r *router) allowedPath(from, to topology.Port, rules []*policy.Rule, t *pa
 	seen := map[position]bool{}
 	for queue := []entry{{&hop{cable: cable{far: from}}, policy.Start(rules)}}; len(queue) > 0; queue = queue[1:] {
 		at := queue[0].far
-		progress, ok := queue[0].progress.Visit(rules, at.Switch)
+		progress, ok := queue[0].progress.Visit(rules, at)
 		if !ok || seen[position{at, progress}] || queue[0].previous.arrivesAt(at) {
 			continue
 		}

@@ -3,43 +3,18 @@ package route
 import (
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/cutover-sdn/cutover/configs"
+	"github.com/cutover-sdn/cutover/internal/testsupport/ring"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/openflow/softswitch"
-	"github.com/cutover-sdn/cutover/topology"
 )
 
-// randomNetwork is a ring with chords, some of them parallel, and a host on each switch.
-func randomNetwork(seed uint64) *configs.Config {
-	random := rand.New(rand.NewPCG(seed, 0))
-	n := 3 + random.IntN(7)
-	net := &topology.Network{}
-	for i := range n {
-		net.Switches = append(net.Switches, topology.Switch{Name: fmt.Sprint("S", i), DPID: uint64(i + 1)})
-	}
-	used := make([]uint32, n)
-	plug := func(sw int) topology.Port {
-		used[sw]++
-		return topology.Port{Switch: sw, Number: used[sw]}
-	}
-	for i := range n + random.IntN(4) {
-		a, b := i%n, (i+1)%n
-		if i >= n {
-			b = (a + 1 + random.IntN(n-1)) % n
-		}
-		net.Links = append(net.Links, topology.Link{A: plug(a), B: plug(b)})
-	}
-	for sw := range n {
-		net.AddHosts(sw)
-	}
-	return &configs.Config{Network: net}
-}
+func randomNetwork(seed uint64) *configs.Config { return &configs.Config{Network: ring.Random(seed)} }
 
 // routed routes a configuration, and loads the text of the result.
 func routed(t *testing.T, config *configs.Config, options Options) *configs.Config {
