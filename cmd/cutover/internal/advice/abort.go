@@ -1,0 +1,3 @@
+package advice
+
+func (a *adviser) aborts() {}
