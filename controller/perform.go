@@ -35,7 +35,7 @@ type keptProblem struct {
 
 // perform does what the executor asks, in order. After an error nothing more is done.
 func (t *term) perform(actions []executor.Action) error {
-	news := t.version != t.machine.Version()
+	news := t.version != t.machine.Version() || t.change.Records != nil
 	for _, action := range actions {
 		switch a := action.(type) {
 		case executor.Save:
@@ -65,7 +65,7 @@ func (t *term) perform(actions []executor.Action) error {
 			delete(t.surveys, a.Ticket)
 		}
 	}
-	if t.change.Marks != nil {
+	if t.change.Marks != nil || t.change.Records != nil {
 		if err := t.save(executor.Save{Head: t.journal.Head()}); err != nil {
 			return err
 		}
@@ -80,6 +80,7 @@ func (t *term) perform(actions []executor.Action) error {
 
 func (t *term) save(s executor.Save) error {
 	change := t.change
+	s.Records = slices.Concat(change.Records, s.Records)
 	change.Save, change.Plans, t.change = s, map[string]journal.Blob{}, journal.Change{}
 	for _, r := range s.Records {
 		if p := t.plans[r.Plan]; p != nil {
@@ -102,6 +103,7 @@ func (t *term) publish(p executor.Publish) {
 		}
 		t.reports.put(r, text)
 	}
+	t.noteMilestone(p)
 	if p.Problem != nil {
 		t.keepProblem(keptProblem{r.ID, p.Problem})
 	}

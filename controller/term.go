@@ -30,13 +30,14 @@ type office struct {
 // term drives one executor.
 type term struct {
 	*Controller
-	ctx     context.Context // ends with the term
-	journal *journal.Journal
-	reports *reports
-	events  chan executor.Event
-	solved  chan solution
-	calls   chan call
-	workers sync.WaitGroup
+	ctx        context.Context // ends with the term
+	journal    *journal.Journal
+	reports    *reports
+	events     chan executor.Event
+	solved     chan solution
+	calls      chan call
+	milestones chan milestone
+	workers    sync.WaitGroup
 
 	// The rest belongs to the goroutine in loop.
 	machine    *executor.Machine
@@ -49,6 +50,7 @@ type term struct {
 	reported   map[string]string            // by name: the update that its report file shows
 	surveys    map[uint64]chan struct{}     // by ticket
 	tickets    uint64
+	watched    string // the last update that got a milestone
 }
 
 // call runs on the loop's goroutine. Its answer comes once what it caused is in the journal.
@@ -63,7 +65,8 @@ func (c *Controller) runTerm(ctx context.Context, o office, began func()) (err e
 		Controller: c, cancelPlan: func() {},
 		reports: &reports{folder: c.reportsFolder(), alert: c.alertOnce, wake: make(chan struct{}, 1), pending: map[string]reportFile{}},
 		events:  make(chan executor.Event, eventQueue), solved: make(chan solution), calls: make(chan call),
-		plans: map[*synth.Plan]*encodedPlan{}, reported: map[string]string{}, surveys: map[uint64]chan struct{}{},
+		milestones: make(chan milestone, eventQueue),
+		plans:      map[*synth.Plan]*encodedPlan{}, reported: map[string]string{}, surveys: map[uint64]chan struct{}{},
 	}
 	if t.journal, err = o.load(); err != nil {
 		return err
@@ -82,6 +85,7 @@ func (c *Controller) runTerm(ctx context.Context, o office, began func()) (err e
 	defer end()
 	t.workers.Go(func() { t.reports.run(t.ctx.Done()) })
 	t.workers.Go(t.watchInbox)
+	t.workers.Go((&trafficWatch{term: t}).run)
 	c.fleet.Lead(t.ctx, o.generation, owned, t.events)
 	c.alerts.mend(termTopic)
 	c.setTerm(t, "")

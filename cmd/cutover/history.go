@@ -19,7 +19,7 @@ func newHistoryCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "history [ID]",
 		Short: "List the updates, or show one",
-		Long:  "History lists the updates, newest first. With an id it shows that update's plan and log.",
+		Long:  "History lists the updates, newest first. With an id it shows that update's plan,\nwhat the switches' counters say of it, and its log.",
 		Example: `  cutover history
   cutover history 7
   cutover history --limit 100 --json`,
@@ -108,6 +108,10 @@ func printUpdate(w io.Writer, u *api.Report, all bool) error {
 		if err := printPlan(w, u.Plan, problemOf(u), all); err != nil {
 			return err
 		}
+	}
+	if u.Evidence != nil {
+		out.Printf("\n")
+		printEvidence(out, u.Evidence, all)
 	}
 	if len(u.Events) > 0 {
 		out.Printf("\n%s\n", terminal.Bold("Log"))

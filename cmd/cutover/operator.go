@@ -35,9 +35,9 @@ type operator struct {
 	wait        time.Duration
 
 	// For a proposal.
-	origin               api.Origin
-	failOnLoss, detailed bool
-	planID               string
+	origin                         api.Origin
+	failOnLoss, detailed, evidence bool
+	planID                         string
 
 	client   *api.Client
 	stdout   io.Writer
@@ -64,6 +64,7 @@ func (o *operator) addProposalFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&o.planID, "plan-id", "", "do not ask, but run only the plan with this `id`, from an earlier --dry-run")
 	cmd.Flags().BoolVar(&o.failOnLoss, "fail-on-loss", false, "change nothing, and exit with 2, if some host loses traffic under the target, or may")
 	cmd.Flags().BoolVar(&o.detailed, "detailed-exitcode", false, "exit with 4 if flows changed or, in a dry run, would; with 0 only if none")
+	cmd.Flags().BoolVar(&o.evidence, "evidence", false, "then wait a few seconds, and show packets by port and at drop flows")
 	cmd.Flags().StringVarP(&o.origin.Message, "message", "m", "", "why, for the history")
 	cmd.Flags().StringVar(&o.origin.Author, "author", "", "who, for the history (default the user's login `name`)")
 }
@@ -278,7 +279,22 @@ func (o *operator) follow(ctx context.Context, follower *api.Follower, decide fu
 	if err != nil {
 		return err
 	}
+	if o.evidence && !update.Started.IsZero() {
+		update = o.awaitEvidence(ctx, follower, update)
+	}
 	return o.finish(ctx, update)
+}
+
+// awaitEvidence gives up in time, since a controller that restarts loses its samples.
+func (o *operator) awaitEvidence(ctx context.Context, follower *api.Follower, update *api.Report) *api.Report {
+	ctx, cancel := context.WithTimeout(ctx, 20*time.Second)
+	defer cancel()
+	counted, err := follower.Until(ctx, func(u *api.Report) bool { return u.Evidence != nil })
+	if err != nil {
+		o.progress.Printf("%s\n", terminal.Yellow("The controller has no evidence for this update."))
+		return update
+	}
+	return counted
 }
 
 func (o *operator) finish(ctx context.Context, update *api.Report) error {
@@ -300,5 +316,8 @@ func (o *operator) conclude(update *api.Report) error {
 		return printJSON(o.stdout, update)
 	}
 	printOutcome(o.out, update)
+	if o.evidence && update.Evidence != nil {
+		printEvidence(o.out, update.Evidence, *o.all)
+	}
 	return o.out.Err()
 }

@@ -73,6 +73,9 @@ func printStatus(out *terminal.Printer, s *api.Status) {
 	for _, b := range s.Broken {
 		item("Broken", terminal.Red(fmt.Sprintf("%q, since %s", b.Property, localTime(b.Since))), b.Path.String())
 	}
+	if a := s.Applied; a != nil && a.Evidence != nil && a.Evidence.DropsRose {
+		item("Drops", terminal.Red("rose with update "+a.ID+": "+dropSummary(a.Evidence)), fmt.Sprintf(`"cutover history %s" shows where`, a.ID))
+	}
 	if r := s.Rejected; r != nil {
 		item("Rejected", terminal.Red(nameAndID(r)+", at "+localTime(r.Finished)), reasonsOf(r)...)
 	}

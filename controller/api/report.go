@@ -105,6 +105,7 @@ type Report struct {
 	Failures []Failure `json:"failures,omitempty"`
 	Recovery Recovery  `json:"recovery,omitempty"`
 	Events   []Event   `json:"events,omitempty"` // its story, oldest first
+	Evidence *Evidence `json:"evidence,omitempty"`
 
 	Plan  *synth.Plan `json:"plan,omitempty"`  // the one that PlanID names; left out of lists
 	Basis *Basis      `json:"basis,omitempty"` // in a dry run, and from Client.Explain

@@ -41,6 +41,11 @@ declare namespace Api {
     since: string;
     switch: string;
   }
+  interface DropEvidence {
+    flow: string;
+    packets: Packets;
+    switch: string;
+  }
   interface Error {
     error: string;
     status: number;
@@ -48,6 +53,16 @@ declare namespace Api {
   interface Event {
     text: string;
     time: string;
+  }
+  interface Evidence {
+    after_seconds: number;
+    before_seconds: number;
+    dropped: Packets;
+    drops: DropEvidence[];
+    drops_rose: boolean;
+    during_seconds: number;
+    ports: PortEvidence[];
+    uncounted?: number;
   }
   interface Failure {
     error: string;
@@ -112,6 +127,11 @@ declare namespace Api {
     links: Link[];
     switches: Switch[];
   }
+  interface Packets {
+    after: number;
+    before: number;
+    during: number;
+  }
   interface Path {
     fate: "delivered" | "dropped" | "controller" | "local" | "dead-link" | "loop" | "not-covered";
     from: string;
@@ -149,6 +169,13 @@ declare namespace Api {
     port: number;
     switch: string;
   }
+  interface PortEvidence {
+    dropped: Packets;
+    port: number;
+    received: Packets;
+    sent: Packets;
+    switch: string;
+  }
   interface Replaced {
     flows?: string[];
     groups?: string[];
@@ -160,6 +187,7 @@ declare namespace Api {
     basis?: Basis;
     errors?: string[];
     events?: Event[];
+    evidence?: Evidence;
     failed_on_loss?: boolean;
     failures?: Failure[];
     finished?: string;

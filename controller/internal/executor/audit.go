@@ -52,7 +52,13 @@ func (a Audit) Solve(ctx context.Context) Audited {
 	if err != nil {
 		return Audited{Ticket: a.Ticket, Err: err}
 	}
-	violations := model.Violations
+	// With no steps the two lists are about the same tables, and may overlap.
+	var violations []modelcheck.Finding
+	for _, f := range slices.Concat(model.Violations, model.Exempt) {
+		if !slices.ContainsFunc(violations, func(other modelcheck.Finding) bool { return other.Property == f.Property }) {
+			violations = append(violations, f)
+		}
+	}
 	isLoop := func(f modelcheck.Finding) bool { return f.Property == loopFreedom }
 	if slices.ContainsFunc(violations, isLoop) && a.targetLoops(ctx) {
 		violations = slices.DeleteFunc(violations, isLoop) // an old loop, which nobody promised to end

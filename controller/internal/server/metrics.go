@@ -18,6 +18,7 @@ type Metrics struct {
 	registry   *prometheus.Registry
 	loadErrors prometheus.Counter
 	drifts     prometheus.Counter
+	dropRises  prometheus.Counter
 	updates    *prometheus.CounterVec
 	planning   *prometheus.HistogramVec
 	rounds     prometheus.Histogram
@@ -32,6 +33,9 @@ func newMetrics(backend Backend, release string) *Metrics {
 		}),
 		drifts: prometheus.NewCounter(prometheus.CounterOpts{
 			Name: "cutover_drift_detected_total", Help: "Times that a switch was found to differ from the applied target.",
+		}),
+		dropRises: prometheus.NewCounter(prometheus.CounterOpts{
+			Name: "cutover_drops_rose_total", Help: "Updates during or after which the switches dropped clearly more packets.",
 		}),
 		updates: prometheus.NewCounterVec(prometheus.CounterOpts{
 			Name: "cutover_updates_total", Help: "Finished updates, by outcome.",
@@ -48,7 +52,7 @@ func newMetrics(backend Backend, release string) *Metrics {
 		m.updates.WithLabelValues(string(outcome))
 	}
 	m.planning.WithLabelValues(string(synth.Planned))
-	m.registry.MustRegister(m.loadErrors, m.drifts, m.updates, m.planning, m.rounds, gauges{backend, release},
+	m.registry.MustRegister(m.loadErrors, m.drifts, m.dropRises, m.updates, m.planning, m.rounds, gauges{backend, release},
 		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return m
 }
@@ -58,6 +62,9 @@ func (m *Metrics) LoadError() { m.loadErrors.Inc() }
 
 // DriftDetected counts a switch that has begun to differ from the applied target.
 func (m *Metrics) DriftDetected() { m.drifts.Inc() }
+
+// DropsRose counts an update whose evidence shows a rise in drops.
+func (m *Metrics) DropsRose() { m.dropRises.Inc() }
 
 // Finished counts an update that has reached a final state.
 func (m *Metrics) Finished(outcome api.State) { m.updates.WithLabelValues(string(outcome)).Inc() }
