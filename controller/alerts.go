@@ -89,3 +89,9 @@ func (c *Controller) alertOnce(topic, text string) {
 		c.server.Notify()
 	}
 }
+
+// mendAlert ends the alert with a topic, and tells those who watch the status.
+func (c *Controller) mendAlert(topic string) {
+	c.alerts.mend(topic)
+	c.server.Notify()
+}

@@ -28,6 +28,7 @@ import (
 	"github.com/cutover-sdn/cutover/controller/api"
 	"github.com/cutover-sdn/cutover/controller/internal/fleet"
 	"github.com/cutover-sdn/cutover/controller/internal/journal"
+	"github.com/cutover-sdn/cutover/controller/internal/remote"
 	"github.com/cutover-sdn/cutover/controller/internal/server"
 )
 
@@ -41,15 +42,16 @@ const (
 
 // Controller runs one network.
 type Controller struct {
-	options Options
-	log     logrus.FieldLogger
-	fleet   *fleet.Fleet
-	server  *server.Server
-	file    *journal.File // one of these two is nil
-	etcd    *journal.Etcd
-	closers []io.Closer
-	alerts  alerts
-	rescan  chan struct{}
+	options   Options
+	log       logrus.FieldLogger
+	fleet     *fleet.Fleet
+	server    *server.Server
+	file      *journal.File // one of these two is nil
+	etcd      *journal.Etcd
+	closers   []io.Closer
+	alerts    alerts
+	databases []remote.Remote
+	rescan    chan struct{}
 
 	mu         sync.Mutex
 	term       *term  // nil between terms
@@ -80,6 +82,9 @@ func (c *Controller) open() error {
 	if err != nil {
 		return err
 	}
+	if c.databases, err = parseRemotes("--ovsdb", o.OVSDB, ovsdbPort, secure); err != nil {
+		return err
+	}
 	if err := os.MkdirAll(o.Inbox, 0o755); err != nil {
 		return fmt.Errorf("the inbox: %w", err)
 	}
@@ -89,7 +94,7 @@ func (c *Controller) open() error {
 	if err := c.openJournal(); err != nil {
 		return err
 	}
-	switches := fleet.Options{Address: o.Listen, Connect: dialled, TLS: secure, Timeout: o.SwitchTimeout, Elected: c.etcd != nil, Alert: c.alertOnce}
+	switches := fleet.Options{Address: o.Listen, Connect: dialled, TLS: secure, Timeout: o.SwitchTimeout, Elected: c.etcd != nil, Alert: c.alertOnce, Mended: c.mendAlert}
 	if o.LLDP {
 		switches.LLDP = o.Poll
 	}
@@ -169,6 +174,7 @@ func (c *Controller) Run(ctx context.Context) error {
 	var running sync.WaitGroup
 	var serverErr error
 	running.Go(func() { c.fleet.Serve(serving) })
+	running.Go(func() { c.watchDatabases(serving) })
 	serveAPI := sync.OnceFunc(func() {
 		running.Go(func() {
 			serverErr = c.server.Serve(serving)

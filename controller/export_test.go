@@ -40,17 +40,9 @@ func TestExportFindsTheNetwork(t *testing.T) {
 	}
 }
 
-func TestExportSaysWhatItLeavesOut(t *testing.T) {
-	r := newRig(t, example("red"), controller.Options{})
-	r.export() // ends the reads that follow connecting: one under way would miss the edit
-	foreign := flows("priority=7,actions=drop")
-	foreign[0].Match = foreign[0].Match.WithForeign(ctState)
-	r.Switch("T2").Edit(flow.Change{Add: foreign})
-	text, found := r.export()
-	contains(t, text, "# warning: no link is known", "# warning: T2 holds what Cutover does not model")
-	if len(found.Tables[found.Network.SwitchIndex()["T2"]].Flows) != 0 {
-		t.Errorf("the export:\n%s", text)
-	}
+func TestExportWarnsWithoutLLDP(t *testing.T) {
+	text, _ := newRig(t, example("red"), controller.Options{}).export()
+	contains(t, text, "# warning: no link is known")
 }
 
 func TestExportCorrectsTheAppliedTarget(t *testing.T) {

@@ -13,7 +13,11 @@ import (
 	"github.com/cutover-sdn/cutover/controller/internal/remote"
 )
 
-const openFlowPort = 6653
+// The ports of targets that name none.
+const (
+	openFlowPort = 6653
+	ovsdbPort    = 6640
+)
 
 // Options set up a controller. Only Inbox and State must be given.
 type Options struct {
@@ -24,6 +28,8 @@ type Options struct {
 	// Connect lists switches that the controller dials: unix:PATH, which may be a glob,
 	// tcp:HOST:PORT or ssl:HOST:PORT.
 	Connect []string
+	// OVSDB lists, in the same way, the Open vSwitch databases to read. None is ever written.
+	OVSDB []string
 	// With these three PEM files, switches must use TLS and show a certificate that TLSCA signed.
 	TLSCert, TLSKey, TLSCA string
 

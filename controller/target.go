@@ -36,6 +36,7 @@ func (c *Controller) newSubmission(name string, source api.Source, config *confi
 	text := config.Marshal()
 	hash := sha256.Sum256(text)
 	s.Target, s.text = c.newTarget(hex.EncodeToString(hash[:]), config), journal.Pack(text)
+	s.Warnings = c.caveats(config)
 	for _, warning := range config.Warnings {
 		s.Warnings = append(s.Warnings, warning.String())
 	}

@@ -66,6 +66,7 @@ the update goes on at the next start.`,
 	flags.BoolVar(&options.LLDP, "lldp", false, "check the cabling by LLDP, which adds one flow to each switch")
 
 	flags.StringSliceVar(&options.Connect, "connect", nil, "dial the switch at this `target`: unix:PATH (or a glob), tcp:HOST:PORT or ssl:HOST:PORT; repeatable")
+	flags.StringSliceVar(&options.OVSDB, "ovsdb", nil, "read tunnels, bonds and port VLANs from Open vSwitch's database at this `target`; repeatable")
 	flags.StringVar(&options.Listen, "listen", "127.0.0.1:6653", "the `address` that switches connect to")
 	flags.StringVar(&options.TLSCert, "tls-cert", "", "serve switches over TLS, with the certificate in this `file`")
 	flags.StringVar(&options.TLSKey, "tls-key", "", "the `file` with that certificate's key")

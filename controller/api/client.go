@@ -109,12 +109,6 @@ func (c *Client) Abort(ctx context.Context, id string) (*Report, error) {
 	return call[Report](ctx, c, updatePath(id)+"/abort", struct{}{})
 }
 
-// Export returns the running network as a configuration.
-func (c *Client) Export(ctx context.Context) ([]byte, error) {
-	body, _, err := c.do(ctx, "/v1/export", nil)
-	return body, err
-}
-
 // Healthy returns nil if the controller answers.
 func (c *Client) Healthy(ctx context.Context) error {
 	_, _, err := c.do(ctx, "/healthz", nil)

@@ -49,13 +49,37 @@ func isReply(m wire.Message, request uint16) bool {
 // confirmed it. Current is what the switch holds, which tells new groups from
 // changed ones. After an error nothing has changed, unless it is ErrUnknownOutcome.
 //
-// Cached flows may forward the old way for a little longer.
+// No bundle can carry a meter, so meters are added or changed before it, and
+// deleted after it. Cached flows may forward the old way for a little longer.
 func (c *Conn) Commit(ctx context.Context, change flow.Change, current flow.Table) error {
+	before, after := meterMods(change, current)
+	if err := c.sendEach(ctx, before); err != nil {
+		return err
+	}
 	mods := order(change, current)
+	if err := c.commitBundle(ctx, mods); err != nil {
+		return partly(len(before) > 0, err)
+	}
+	return partly(len(before)+len(mods) > 0, c.sendEach(ctx, after))
+}
+
+// partly marks an error that came after something had changed.
+func partly(changed bool, err error) error {
+	if err == nil || !changed || errors.Is(err, ErrUnknownOutcome) {
+		return err
+	}
+	return fmt.Errorf("%w: %w", ErrUnknownOutcome, err)
+}
+
+func (c *Conn) commitBundle(ctx context.Context, mods []wire.Mod) error {
 	if len(mods) == 0 {
 		return c.Err()
 	}
 	staged, err := c.stage(ctx, mods)
+	for try := 1; try < maxStagings && errors.Is(err, errBundleIdle); try++ {
+		c.discard(ctx, staged.first)
+		staged, err = c.stage(ctx, mods)
+	}
 	if err == nil {
 		err = ctx.Err()
 	}
@@ -94,7 +118,12 @@ const (
 
 	// maxBundleIdle is a little under the 10 s after which a switch may drop a bundle.
 	maxBundleIdle = 9 * time.Second
+
+	// maxStagings bounds the tries at a bundle that the switch took, but after a pause.
+	maxStagings = 3
 )
+
+var errBundleIdle = errors.New("the bundle may have expired")
 
 // stage fills and closes a bundle, whose id is the returned call's first xid.
 // The call stays open, to catch what the commit says about the mods.
@@ -144,7 +173,7 @@ func (c *Conn) fill(ctx context.Context, k *call, mods []wire.Mod) (err error) {
 	}
 	// This guards against a switch that drops an idle bundle without saying so.
 	if idle := c.longestPause(k); idle > maxBundleIdle {
-		return fmt.Errorf("the bundle lay idle for %v and may have expired", idle.Round(time.Second))
+		return fmt.Errorf("%w: it lay idle for %v", errBundleIdle, idle.Round(time.Second))
 	}
 	if !closed {
 		return errors.New("the switch ignored the bundle")
@@ -159,14 +188,18 @@ func (c *Conn) discard(ctx context.Context, bundle uint32) {
 	_ = c.write(ctx, wire.AppendBundleControl(nil, 0, bundle, wire.BundleDiscard))
 }
 
-// Send makes a change without a bundle: one flow or group at a time, each
+// Send makes a change without a bundle: one flow, group or meter at a time, each
 // confirmed before the next. It stops at the first error, which is
 // ErrUnknownOutcome unless nothing has changed.
 func (c *Conn) Send(ctx context.Context, change flow.Change, current flow.Table) error {
 	if err := c.Err(); err != nil {
 		return err
 	}
-	mods := order(change, current)
+	before, after := meterMods(change, current)
+	return c.sendEach(ctx, slices.Concat(before, order(change, current), after))
+}
+
+func (c *Conn) sendEach(ctx context.Context, mods []wire.Mod) error {
 	for _, mod := range mods {
 		if _, err := mod.Append(nil, 0); err != nil {
 			return fmt.Errorf("%.200s: %w", describe(mod), err)
@@ -185,7 +218,22 @@ func (c *Conn) Send(ctx context.Context, change flow.Change, current flow.Table)
 	return nil
 }
 
-// order lists a change's mods so that a group exists while anything refers to it.
+// meterMods returns the mods that must come before a change's flows, and those that must follow them.
+func meterMods(change flow.Change, current flow.Table) (before, after []wire.Mod) {
+	for i := range change.AddMeters {
+		mod := wire.Mod{Op: wire.AddMeter, Meter: &change.AddMeters[i]}
+		if current.Meter(mod.Meter.ID) != nil {
+			mod.Op = wire.ModifyMeter
+		}
+		before = append(before, mod)
+	}
+	for i := range change.DeleteMeters {
+		after = append(after, wire.Mod{Op: wire.DeleteMeter, Meter: &change.DeleteMeters[i]})
+	}
+	return before, after
+}
+
+// order lists a change's other mods so that a group exists while anything refers to it.
 func order(change flow.Change, current flow.Table) []wire.Mod {
 	mods := make([]wire.Mod, 0, change.Len())
 	for _, g := range usedFirst(change.AddGroups) {
@@ -196,7 +244,12 @@ func order(change flow.Change, current flow.Table) []wire.Mod {
 		mods = append(mods, wire.Mod{Op: op, Group: g})
 	}
 	for i := range change.Delete {
-		mods = append(mods, wire.Mod{Op: wire.DeleteFlow, Flow: &change.Delete[i]})
+		// A flow that another owner has put under the key since it was read must survive.
+		mod := wire.Mod{Op: wire.DeleteFlow, Flow: &change.Delete[i]}
+		if old := current.Find(mod.Flow.Key()); old != nil {
+			mod.Flow, mod.SameCookie = old, true
+		}
+		mods = append(mods, mod)
 	}
 	for i := range change.Add {
 		mods = append(mods, wire.Mod{Op: wire.AddFlow, Flow: &change.Add[i]})

@@ -54,7 +54,7 @@ func TestCommitsOnlyAWholeBundle(t *testing.T) {
 			c, p := connected(t, Options{})
 			ctx, cancel := context.WithCancel(t.Context())
 			defer cancel()
-			discarded := make(chan bool, 1)
+			discarded := make(chan bool, maxStagings)
 			p.serve(func(m wire.Message) []byte {
 				if isControl(m, wire.BundleCommit) || isControl(m, wire.BundleDiscard) {
 					discarded <- isControl(m, wire.BundleDiscard)
@@ -67,6 +67,25 @@ func TestCommitsOnlyAWholeBundle(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestABundleThatLayIdleIsSentAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, p := connected(t, Options{})
+		closes := 0
+		p.serve(func(m wire.Message) []byte {
+			if isControl(m, wire.BundleClose) {
+				closes++
+			}
+			if isControl(m, wire.BundleClose) && closes == 1 {
+				time.Sleep(11 * time.Second)
+			}
+			return nil
+		})
+		if err := c.Commit(t.Context(), additions(3), flow.Table{}); err != nil || closes != 2 {
+			t.Errorf("got %v after %d bundles", err, closes)
+		}
+	})
 }
 
 func TestOutcomeOfACommit(t *testing.T) {

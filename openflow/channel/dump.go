@@ -33,7 +33,7 @@ func (c *Conn) Ports(ctx context.Context) ([]Port, error) {
 	return ports, nil
 }
 
-// Dump returns every flow and group of the switch. It sees the effect of all
+// Dump returns every flow, group and meter of the switch. It sees the effect of all
 // that was sent on this connection before, even by a call that gave up.
 func (c *Conn) Dump(ctx context.Context) (flow.Table, error) {
 	snapshot, err := c.Snapshot(ctx)
@@ -48,29 +48,80 @@ type Snapshot struct {
 	// one key, as Open vSwitch does with some that were written over OpenFlow
 	// 1.0. Table has only the last of each key, so it is not the whole truth.
 	Repeated []flow.Flow
+
+	// Ambiguous holds the flows whose push_vlan may stand for an OpenFlow 1.0
+	// action that rewrites a packet's tag, and pushes one only if there is none.
+	Ambiguous []flow.Flow
 }
 
 // Snapshot is Dump, with what Dump leaves out.
 func (c *Conn) Snapshot(ctx context.Context) (Snapshot, error) {
 	var decoder wire.Decoder
 	var flows []flow.Flow
-	var groups []flow.Group
+	var legacy []bool // by flow
 	err := c.dump(ctx, wire.DumpFlows, "the request for its flows", func(entries []byte) (err error) {
-		flows, err = decoder.Flows(flows, entries)
+		if flows, err = decoder.Flows(flows, entries); err == nil {
+			legacy = wire.ResetsCounts(legacy, entries)
+		}
 		return err
 	})
 	if err != nil {
 		return Snapshot{}, err
 	}
+	groups, err := c.groups(ctx)
+	if err != nil {
+		return Snapshot{}, err
+	}
+	meters, err := c.meters(ctx)
+	if err != nil {
+		return Snapshot{}, err
+	}
+	snapshot := Snapshot{Repeated: repeatedKeys(flows)}
+	for i := range flows {
+		if legacy[i] && pushesAndSetsVLAN(&flows[i]) {
+			snapshot.Ambiguous = append(snapshot.Ambiguous, flows[i])
+		}
+	}
+	snapshot.Table = flow.NewTable(flows, groups).WithMeters(meters)
+	return snapshot, nil
+}
+
+func (c *Conn) groups(ctx context.Context) (groups []flow.Group, err error) {
 	err = c.dump(ctx, wire.DumpGroups, "the request for its groups", func(entries []byte) (err error) {
 		groups, err = wire.Groups(groups, entries)
 		return err
 	})
-	if r, ok := errors.AsType[*Rejection](err); err != nil && (!ok || r.fault() != wire.BadMultipart) {
-		return Snapshot{}, err // but a switch that does not know the request has no groups
+	if r, ok := errors.AsType[*Rejection](err); ok && r.fault() == wire.BadMultipart {
+		return nil, nil // a switch that does not know the request has no groups
 	}
-	repeated := repeatedKeys(flows)
-	return Snapshot{Table: flow.NewTable(flows, groups), Repeated: repeated}, nil
+	return groups, err
+}
+
+func (c *Conn) meters(ctx context.Context) (meters []flow.Meter, err error) {
+	err = c.dump(ctx, wire.DumpMeters, "the request for its meters", func(entries []byte) (err error) {
+		meters, err = wire.Meters(meters, entries)
+		return err
+	})
+	if _, ok := errors.AsType[*Rejection](err); ok {
+		return nil, nil // meters are optional, and switches differ in how they say so
+	}
+	return meters, err
+}
+
+// pushesAndSetsVLAN reports whether a flow may push a tag onto a tagged packet and then fill it in.
+func pushesAndSetsVLAN(f *flow.Flow) bool {
+	vid := f.Match.Get(flow.VLANVID)
+	if vid.Mask.Lo&flow.VLANPresent != 0 && vid.Value.Lo&flow.VLANPresent == 0 {
+		return false
+	}
+	pushed := false
+	for a := range flow.Walk(f.Do.Actions()) {
+		if pushed && a.Kind == flow.SetField && (a.Set.Field == flow.VLANVID || a.Set.Field == flow.VLANPCP) {
+			return true
+		}
+		pushed = a.Kind == flow.PushVLAN
+	}
+	return false
 }
 
 func repeatedKeys(flows []flow.Flow) (repeated []flow.Flow) {

@@ -13,7 +13,7 @@ var (
 	// after Send. Only a Dump can tell. Any other error means that nothing changed.
 	ErrUnknownOutcome = errors.New("outcome unknown")
 
-	// ErrTableFull means that the switch has no room for a flow or group.
+	// ErrTableFull means that the switch has no room for a flow, group or meter.
 	ErrTableFull = errors.New("table full")
 
 	// ErrStaleRole means that the switch takes no orders from this
@@ -29,6 +29,7 @@ type Rejection struct {
 	Type, Code uint16      // as OpenFlow numbers them
 	Flow       *flow.Flow  // the flow that was refused, if one was
 	Group      *flow.Group // the group that was refused, if one was
+	Meter      *flow.Meter // the meter that was refused, if one was
 
 	request string
 }
@@ -42,7 +43,7 @@ func (r *Rejection) Error() string {
 // Is matches ErrTableFull and ErrStaleRole.
 func (r *Rejection) Is(target error) bool {
 	switch r.fault() {
-	case wire.TableFull, wire.OutOfGroups:
+	case wire.TableFull, wire.OutOfGroups, wire.OutOfMeters:
 		return target == ErrTableFull
 	case wire.IsSlave, wire.StaleRole:
 		return target == ErrStaleRole
@@ -66,7 +67,7 @@ func modRejection(m wire.Message, mod wire.Mod, request string) error {
 	if mod != (wire.Mod{}) {
 		request = describe(mod)
 	}
-	return &Rejection{Type: fault.Type, Code: fault.Code, Flow: mod.Flow, Group: mod.Group, request: request}
+	return &Rejection{Type: fault.Type, Code: fault.Code, Flow: mod.Flow, Group: mod.Group, Meter: mod.Meter, request: request}
 }
 
 func describe(mod wire.Mod) string {
@@ -75,6 +76,10 @@ func describe(mod wire.Mod) string {
 		return "the flow " + mod.Flow.String()
 	case wire.DeleteFlow:
 		return "deleting the flow " + mod.Flow.String()
+	case wire.AddMeter, wire.ModifyMeter:
+		return "the meter " + mod.Meter.String()
+	case wire.DeleteMeter:
+		return "deleting the meter " + mod.Meter.String()
 	case wire.DeleteGroup:
 		return "deleting the group " + mod.Group.String()
 	}

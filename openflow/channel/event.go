@@ -3,7 +3,9 @@ package channel
 import (
 	"bytes"
 	"context"
+	"net/netip"
 
+	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/openflow/internal/wire"
 )
 
@@ -26,7 +28,7 @@ type EventKind uint8
 // The kinds of event, with the fields of Event that each uses.
 const (
 	PortChanged EventKind = iota + 1 // Port; one that was removed is down
-	PacketIn                         // Port.Number, Cookie, Frame
+	PacketIn                         // Port.Number, Cookie, Frame, Tunnel
 	Demoted                          // another controller became the master
 	Overflow                         // events were lost here: ask for Ports and Role again
 )
@@ -37,6 +39,13 @@ type Event struct {
 	Port   Port
 	Cookie uint64 // of the flow that sent the packet
 	Frame  []byte // at most its first 1,024 bytes
+	Tunnel Tunnel // zero unless the packet came through one
+}
+
+// Tunnel is the outer header of a packet that came through a tunnel.
+type Tunnel struct {
+	Source, Destination netip.Addr
+	Key                 uint64
 }
 
 const (
@@ -65,7 +74,8 @@ func (c *Conn) packetIn(m wire.Message) error {
 	port, cookie, frame, err := m.PacketIn()
 	want := c.options.WantPacket
 	if err == nil && len(c.events) < eventQueue/2 && (want == nil || want(cookie, frame)) {
-		c.emit(Event{Kind: PacketIn, Port: Port{Number: port}, Cookie: cookie, Frame: bytes.Clone(frame[:min(len(frame), maxFrame)])})
+		frame = bytes.Clone(frame[:min(len(frame), maxFrame)])
+		c.emit(Event{Kind: PacketIn, Port: Port{Number: port}, Cookie: cookie, Frame: frame, Tunnel: Tunnel(m.PacketInTunnel())})
 	}
 	return err
 }
@@ -73,7 +83,16 @@ func (c *Conn) packetIn(m wire.Message) error {
 // PacketOut sends a frame out of a port. It does not wait for the switch, so
 // like any frame this one may be lost.
 func (c *Conn) PacketOut(ctx context.Context, port uint32, frame []byte) error {
-	message, err := wire.AppendPacketOut(nil, 0, port, frame)
+	return c.packetOut(ctx, port, frame)
+}
+
+// TunnelOut is PacketOut for a tunnel's port, with a tun_id.
+func (c *Conn) TunnelOut(ctx context.Context, port uint32, key uint64, frame []byte) error {
+	return c.packetOut(ctx, port, frame, flow.Action{Kind: flow.SetField, Set: flow.Exact(flow.TunnelID, key)})
+}
+
+func (c *Conn) packetOut(ctx context.Context, port uint32, frame []byte, first ...flow.Action) error {
+	message, err := wire.AppendPacketOut(nil, 0, port, frame, first...)
 	if err != nil {
 		return err
 	}

@@ -31,7 +31,7 @@ func (f *Fleet) dialAll(ctx context.Context) {
 				}
 				running.Go(func() {
 					defer busy.Delete(target)
-					if err := f.dial(ctx, target); err != nil && ctx.Err() == nil {
+					if err := f.dial(ctx, target, pattern); err != nil && ctx.Err() == nil {
 						f.options.Alert("dial "+target.String(), fmt.Sprintf("cannot connect to %s: %v", target, err))
 					}
 				})
@@ -41,7 +41,7 @@ func (f *Fleet) dialAll(ctx context.Context) {
 }
 
 // dial serves one connection to its end. Its error says why there was none.
-func (f *Fleet) dial(ctx context.Context, target remote.Remote) error {
+func (f *Fleet) dial(ctx context.Context, target, pattern remote.Remote) error {
 	raw, err := target.Dial(ctx)
 	if err != nil {
 		return err
@@ -56,6 +56,8 @@ func (f *Fleet) dial(ctx context.Context, target remote.Remote) error {
 	if _, refused := errors.AsType[*channel.Rejection](err); err != nil && !refused {
 		return err
 	}
-	f.adopt(ctx, conn)
+	f.options.Mended("dial " + pattern.String())
+	f.options.Mended("dial " + target.String())
+	f.adopt(ctx, conn, target.String())
 	return nil
 }

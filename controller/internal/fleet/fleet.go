@@ -45,6 +45,8 @@ type Options struct {
 	Elected bool            // other controllers share the switches, so every one needs a role
 	// Alert tells of trouble with a connection. Repeats of one kind share a topic.
 	Alert func(topic, text string)
+	// Mended tells that a switch which could not be dialled is there now.
+	Mended func(topic string)
 }
 
 // Fleet is safe for concurrent use.
@@ -53,6 +55,8 @@ type Fleet struct {
 	listener net.Listener
 	secret   []byte // signs LLDP frames
 
+	sightings sightings
+
 	mu       sync.Mutex
 	pending  list.List // of net.Conn, oldest first
 	peers    map[uint64]*peer
@@ -60,6 +64,8 @@ type Fleet struct {
 	term     *term               // nil while the controller does not lead
 	changed  chan struct{}       // closed and replaced when a term begins
 	numbered uint64              // sessions so far
+
+	lastArrival time.Time // of a switch, or else of the fleet itself
 }
 
 // term is one executor's time with the switches.
@@ -80,8 +86,10 @@ func (t *term) send(e executor.Event) {
 // peer is a connection that has shaken hands.
 type peer struct {
 	*channel.Conn
-	since time.Time
-	gone  chan struct{} // closed once its last event is sent
+	address string // the target, if the controller dialled it
+	since   time.Time
+	gone    chan struct{} // closed once its last event is sent
+	hidden  hidden
 }
 
 // Listen binds the address.
@@ -91,7 +99,7 @@ func Listen(options Options) (*Fleet, error) {
 		return nil, fmt.Errorf("cannot listen for switches: %w (choose another address with --listen)", err)
 	}
 	return &Fleet{
-		options: options, listener: listener, secret: []byte(rand.Text()),
+		options: options, listener: listener, secret: []byte(rand.Text()), lastArrival: time.Now(),
 		peers: map[uint64]*peer{}, sessions: map[uint64]*session{}, changed: make(chan struct{}),
 	}, nil
 }
@@ -164,7 +172,7 @@ func (f *Fleet) greet(ctx context.Context, raw net.Conn, place *list.Element) {
 		}
 		return
 	}
-	f.adopt(ctx, conn)
+	f.adopt(ctx, conn, conn.RemoteAddr().String())
 }
 
 func (f *Fleet) channelOptions() channel.Options {
@@ -172,10 +180,10 @@ func (f *Fleet) channelOptions() channel.Options {
 }
 
 // adopt serves a connection that has shaken hands, until it ends.
-func (f *Fleet) adopt(ctx context.Context, conn *channel.Conn) {
+func (f *Fleet) adopt(ctx context.Context, conn *channel.Conn, address string) {
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	p := &peer{conn, time.Now(), make(chan struct{})}
+	p := &peer{Conn: conn, address: address, since: time.Now(), gone: make(chan struct{})}
 	if !f.admit(ctx, p) {
 		return
 	}
@@ -193,7 +201,7 @@ func (f *Fleet) admit(ctx context.Context, p *peer) bool {
 		f.mu.Lock()
 		old := f.peers[p.DPID()]
 		if old == nil {
-			f.peers[p.DPID()] = p
+			f.peers[p.DPID()], f.lastArrival = p, time.Now()
 		}
 		f.mu.Unlock()
 		if old == nil {
@@ -205,7 +213,7 @@ func (f *Fleet) admit(ctx context.Context, p *peer) bool {
 		if _, refused := errors.AsType[*channel.Rejection](err); err == nil || refused {
 			f.options.Alert(fmt.Sprint("twin ", p.DPID()), fmt.Sprintf(
 				"refused a second connection with dpid %016x from %s: the one from %s is alive (give each switch a dpid of its own, and one way to the controller)",
-				p.DPID(), p.RemoteAddr(), old.RemoteAddr()))
+				p.DPID(), p.address, old.address))
 			return false
 		}
 		_ = old.Close()
@@ -275,7 +283,7 @@ func (f *Fleet) Connections() (all []Connection) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for dpid, p := range f.peers {
-		all = append(all, Connection{dpid, p.RemoteAddr().String(), p.since})
+		all = append(all, Connection{dpid, p.address, p.since})
 	}
 	return all
 }

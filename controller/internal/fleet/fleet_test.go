@@ -210,20 +210,20 @@ func TestOnlyOurOwnRecentProbesAreBelieved(t *testing.T) {
 	f, other := &Fleet{options: Options{LLDP: time.Second}, secret: []byte("a")}, &Fleet{secret: []byte("b")}
 	from, now := executor.Endpoint{DPID: 1<<63 | 5, Port: 65279}, time.Now()
 	frame := f.frame(from, now)
-	if got, ok := f.sender(append(frame, 0, 0, 0), now); !ok || got != from {
+	if got, _, ok := f.sender(append(frame, 0, 0, 0), now); !ok || got != from {
 		t.Errorf("a padded probe comes from %+v, %v", got, ok)
 	}
-	if _, ok := f.sender(frame, now.Add(time.Minute)); ok {
+	if _, _, ok := f.sender(frame, now.Add(time.Minute)); ok {
 		t.Error("an old probe is believed")
 	}
-	if _, ok := f.sender(other.frame(from, now), now); ok {
+	if _, _, ok := f.sender(other.frame(from, now), now); ok {
 		t.Error("another controller's probe is believed")
 	}
 	for i := range signedLength + signatureLength {
 		changed := bytes.Clone(frame)
 		changed[i] ^= 1
-		_, whenChanged := f.sender(changed, now)
-		if _, whenCut := f.sender(frame[:i], now); whenChanged || whenCut {
+		_, _, whenChanged := f.sender(changed, now)
+		if _, _, whenCut := f.sender(frame[:i], now); whenChanged || whenCut {
 			t.Errorf("a probe that is changed or cut at byte %d is believed", i)
 		}
 	}

@@ -66,10 +66,17 @@ func (s *session) probe(ctx context.Context) {
 	if s.fleet.options.LLDP == 0 {
 		return
 	}
+	now := time.Now()
 	for _, p := range s.lastPorts() {
-		if p.Dead != "down" && p.Number != flow.PortLocal {
-			frame := s.fleet.frame(executor.Endpoint{DPID: s.DPID(), Port: p.Number}, time.Now())
-			_ = s.PacketOut(ctx, p.Number, frame) // a lost connection shows elsewhere
+		if p.Dead == "down" || p.Number == flow.PortLocal {
+			continue
+		}
+		from := executor.Endpoint{DPID: s.DPID(), Port: p.Number}
+		// A lost connection shows elsewhere. The plain probe goes first, since
+		// the far end of a tunnel may take only its own key.
+		_ = s.PacketOut(ctx, p.Number, s.fleet.frame(from, now))
+		if s.fleet.sightings.isTunnel(from) {
+			_ = s.TunnelOut(ctx, p.Number, probeKey, s.fleet.frame(from, now))
 		}
 	}
 }
@@ -77,7 +84,8 @@ func (s *session) probe(ctx context.Context) {
 func (s *session) hear(e channel.Event) {
 	// Any host can send a probe back, which shows no cable.
 	at := executor.Endpoint{DPID: s.DPID(), Port: e.Port.Number}
-	if from, ok := s.fleet.sender(e.Frame, time.Now()); ok && from != at {
+	if from, sent, ok := s.fleet.sender(e.Frame, time.Now()); ok && from != at {
+		s.fleet.sightings.add(Sighting{From: from, At: at, Tunnel: e.Tunnel, KeptKey: e.Tunnel.Key == probeKey, sent: sent})
 		s.term.send(executor.Heard{From: from, At: at, For: s.fleet.lldpLifetime()})
 	}
 }
@@ -113,13 +121,14 @@ func (f *Fleet) wantPacket(_ uint64, frame []byte) bool {
 		binary.BigEndian.Uint64(frame[6:]) == lldpSource<<16|lldpType
 }
 
-// sender returns the port that one of this controller's recent probes left by.
-func (f *Fleet) sender(frame []byte, now time.Time) (from executor.Endpoint, ok bool) {
+// sender returns the port that one of this controller's recent probes left by, and when.
+func (f *Fleet) sender(frame []byte, now time.Time) (from executor.Endpoint, sent time.Time, ok bool) {
 	if !f.wantPacket(0, frame) || !hmac.Equal(f.sign(frame), frame[signedLength:][:signatureLength]) {
-		return from, false
+		return from, sent, false
 	}
-	var sent int64
+	var milliseconds int64
 	numbers := bytes.Join([][]byte{frame[dpidAt:][:16], frame[portAt:][:8], frame[timeAt:][:16]}, []byte(" "))
-	_, err := fmt.Sscanf(string(numbers), "%x %x %x", &from.DPID, &from.Port, &sent)
-	return from, err == nil && now.Sub(time.UnixMilli(sent)) < f.lldpLifetime()
+	_, err := fmt.Sscanf(string(numbers), "%x %x %x", &from.DPID, &from.Port, &milliseconds)
+	sent = time.UnixMilli(milliseconds)
+	return from, sent, err == nil && now.Sub(sent) < f.lldpLifetime()
 }

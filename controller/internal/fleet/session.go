@@ -37,7 +37,7 @@ func (f *Fleet) runSession(t *term, p *peer) {
 	bundles, err := s.open(ctx)
 	if err != nil {
 		if ctx.Err() == nil && !errors.Is(err, channel.ErrClosed) {
-			f.options.Alert(fmt.Sprint("open ", p.DPID()), fmt.Sprintf("cannot use switch %016x at %s: %v", p.DPID(), p.RemoteAddr(), err))
+			f.options.Alert(fmt.Sprint("open ", p.DPID()), fmt.Sprintf("cannot use switch %016x at %s: %v", p.DPID(), p.address, err))
 		}
 		return
 	}
@@ -45,7 +45,7 @@ func (f *Fleet) runSession(t *term, p *peer) {
 	f.numbered++
 	s.id, f.sessions[p.DPID()] = f.numbered, s
 	f.mu.Unlock()
-	t.send(executor.Connected{DPID: p.DPID(), Session: s.id, Address: p.RemoteAddr().String(), NoBundles: !bundles})
+	t.send(executor.Connected{DPID: p.DPID(), Session: s.id, Address: p.address, NoBundles: !bundles})
 	t.send(executor.PortsRead{DPID: p.DPID(), Ports: s.ports})
 
 	var watching sync.WaitGroup
@@ -117,6 +117,7 @@ func (s *session) work(ctx context.Context) error {
 				if err != nil {
 					return err
 				}
+				s.hidden.read(snapshot)
 				read = executor.TableRead{DPID: s.DPID(), Table: snapshot.Table, Repeated: snapshot.Repeated}
 			}
 			s.term.send(read)
@@ -141,6 +142,7 @@ func (s *session) commit(ctx context.Context, c executor.Commit) error {
 	rejection, rejected := errors.AsType[*channel.Rejection](err)
 	switch {
 	case err == nil:
+		s.hidden.wrote(c.Change)
 	case errors.Is(err, channel.ErrStaleRole):
 		return errDemoted
 	case errors.Is(err, channel.ErrClosed), ctx.Err() != nil:
@@ -153,6 +155,8 @@ func (s *session) commit(ctx context.Context, c executor.Commit) error {
 			answer.Flow = rejection.Flow.String()
 		} else if rejected && rejection.Group != nil {
 			answer.Flow = rejection.Group.String()
+		} else if rejected && rejection.Meter != nil {
+			answer.Flow = rejection.Meter.String()
 		}
 	}
 	s.term.send(answer)

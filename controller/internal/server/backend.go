@@ -45,7 +45,7 @@ type Backend interface {
 	// Table returns what a switch, named as in Status, was last seen to hold.
 	Table(ctx context.Context, name string) (flow.Table, error)
 	// Export writes the running network as a configuration.
-	Export(ctx context.Context) ([]byte, error)
+	Export(ctx context.Context, request ExportRequest) ([]byte, error)
 }
 
 // NotFound is the error for an update or a switch that does not exist.

@@ -135,14 +135,6 @@ func (s *Server) table(w http.ResponseWriter, r *http.Request) error {
 	return sendJSON(w, out)
 }
 
-func (s *Server) export(w http.ResponseWriter, r *http.Request) error {
-	config, err := s.backend.Export(r.Context())
-	if err != nil {
-		return err
-	}
-	return send(w, "application/toml", config)
-}
-
 func (s *Server) probe(mustBeReady bool) func(http.ResponseWriter, *http.Request) error {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		ctx, cancel := context.WithTimeout(r.Context(), probeTimeout)

@@ -64,7 +64,7 @@ func (s *Server) routes() []route {
 				{"offset", "integer", "Flows to skip."}, {"limit", "integer", "The most flows to list; 1000 by default."}},
 			response: api.Table{}, serve: s.table},
 		{method: get, path: "/v1/export", name: "export", about: "The running network as a configuration.",
-			response: "application/toml", serve: s.export},
+			query: exportParameters, response: "application/toml", serve: s.export},
 		{method: get, path: "/v1/openapi.json", name: "getOpenAPI", about: "This description.", open: true,
 			response: "application/json", serve: func(w http.ResponseWriter, _ *http.Request) error {
 				return send(w, "application/json", openAPI)

@@ -102,7 +102,9 @@ func (*fake) Table(_ context.Context, name string) (flow.Table, error) {
 	return flow.Table{Flows: sampleFlows}, nil
 }
 
-func (*fake) Export(context.Context) ([]byte, error) { return []byte("version = 1\n"), nil }
+func (*fake) Export(context.Context, ExportRequest) ([]byte, error) {
+	return []byte("version = 1\n"), nil
+}
 
 type fixture struct {
 	*Server

@@ -118,12 +118,12 @@ func (m Message) PacketIn() (inPort uint32, cookie uint64, frame []byte, err err
 	return inPort, cookie, r.rest, r.check("packet-in")
 }
 
-// AppendPacketOut asks a switch to send a frame out of one port.
-func AppendPacketOut(dst []byte, xid, port uint32, frame []byte) ([]byte, error) {
+// AppendPacketOut asks a switch to send a frame out of one port, after any other actions.
+func AppendPacketOut(dst []byte, xid, port uint32, frame []byte, first ...flow.Action) ([]byte, error) {
 	if len(frame) > maxVariablePart {
 		return dst, ErrTooLarge
 	}
-	output := raw(appendActions(nil, []flow.Action{{Kind: flow.Output, Port: port}}))
+	output := raw(appendActions(nil, append(first, flow.Action{Kind: flow.Output, Port: port})))
 	return appendEncoded(dst, &of.PacketOut{
 		Header: header(TypePacketOut, xid), BufferId: noBuffer, InPort: flow.PortController,
 		ActionsLen: output.Len(), Actions: []of.Action{output}, Data: raw(frame),

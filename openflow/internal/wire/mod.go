@@ -30,6 +30,8 @@ type Mod struct {
 	Flow  *flow.Flow
 	Group *flow.Group
 	Meter *flow.Meter
+
+	SameCookie bool // DeleteFlow spares a flow whose cookie is not Flow's
 }
 
 // ErrUnsupported marks a well-formed request of a kind that Cutover never sends.
@@ -94,6 +96,9 @@ func (m Mod) encodeFlow(xid uint32) ([]byte, error) {
 		mod.Command, mod.Cookie, mod.Flags = of.FC_ADD, f.Cookie, uint16(f.Flags)
 		mod.IdleTimeout, mod.HardTimeout = f.IdleTimeout, f.HardTimeout
 		mod.Instructions = []of.Instruction{raw(parts[matchLen:])}
+	}
+	if m.SameCookie {
+		mod.Cookie, mod.CookieMask = f.Cookie, ^uint64(0)
 	}
 	if len(parts) > maxVariablePart {
 		return nil, ErrTooLarge
@@ -187,7 +192,7 @@ func (d *Decoder) Mod(m Message) (Mod, error) {
 		return Mod{Op: AddGroup + Op(command), Group: &g}, r.check("group")
 	case TypeFlowMod:
 		f := &flow.Flow{Cookie: r.u64()}
-		r.take(8)
+		cookieMask := r.u64()
 		f.Table = r.u8()
 		command := r.u8()
 		f.IdleTimeout, f.HardTimeout, f.Priority = r.u16(), r.u16(), r.u16()
@@ -199,7 +204,7 @@ func (d *Decoder) Mod(m Message) (Mod, error) {
 		case of.FC_ADD:
 			return Mod{Op: AddFlow, Flow: f}, r.check("flow")
 		case of.FC_DELETE_STRICT:
-			return Mod{Op: DeleteFlow, Flow: f}, r.check("flow")
+			return Mod{Op: DeleteFlow, Flow: f, SameCookie: cookieMask != 0}, r.check("flow")
 		}
 		return Mod{}, fmt.Errorf("%w: flow command %d", ErrUnsupported, command)
 	}
