@@ -123,7 +123,7 @@ func TestChoicesThatCannotMatterDoNotMultiply(t *testing.T) {
 func TestApproximationsAreStated(t *testing.T) {
 	for action, want := range map[string]string{"output:2": "", "normal": "NORMAL", "dec_ttl": "TTLs", "mod_nw_dst:10.0.0.1": "no host sends IP protocol 0"} {
 		got := must(modelcheck.Check(t.Context(), line(), tables("ip,actions="+action, "", ""), nil)).Assumptions
-		if len(got) != min(len(want), 1) || !strings.HasPrefix(strings.Join(got, ""), want) {
+		if (got == nil) != (want == "") || !strings.HasPrefix(strings.Join(got, ""), want) {
 			t.Errorf("%s assumes %q", action, got)
 		}
 	}
@@ -151,15 +151,15 @@ func TestValidateNamesEachMistake(t *testing.T) {
 	}
 }
 
-func TestTooManyClassesAreRefused(t *testing.T) {
+func TestFlowsThatDoTheSameMakeOneClass(t *testing.T) {
 	var sources, targets []string
 	for i := range 750 {
 		sources = append(sources, fmt.Sprintf("ip,nw_src=10.0.%d.%d,actions=output:2", i/256, i%256))
 		targets = append(targets, fmt.Sprintf("ip,nw_dst=10.1.%d.%d,actions=output:2", i/256, i%256))
 	}
-	_, err := modelcheck.Check(t.Context(), line(), tables(strings.Join(sources, ";"), strings.Join(targets, ";"), ""), nil)
-	if err == nil || !strings.Contains(err.Error(), "traffic classes") {
-		t.Errorf("got %v", err)
+	report := must(modelcheck.Check(t.Context(), line(), tables(strings.Join(sources, ";"), strings.Join(targets, ";"), ""), nil))
+	if report.Classes > 10 {
+		t.Errorf("there are %d classes", report.Classes)
 	}
 }
 

@@ -41,9 +41,18 @@ func (m *Model) Usable(checker string) error {
 	}
 	var errs []error
 	reasons := external.refusals(m.promises.pool)
+	copies := slices.ContainsFunc(m.classes, func(c *class) bool { return c.Copies })
+	passes := slices.ContainsFunc(m.classes, func(c *class) bool { return c.Passes })
 	for i, f := range m.promises.formulas {
-		if reasons[f] != "" {
-			errs = append(errs, m.inexpressible(checker, i, reasons[f]))
+		reason := reasons[f]
+		if reason == "" && copies {
+			reason = reasons[m.promises.ofCopies[i]]
+		}
+		if reason == "" && passes && m.promises.pool.HasNext(f) {
+			reason = "X counts switches, and the program would count each pass through one"
+		}
+		if reason != "" {
+			errs = append(errs, m.inexpressible(checker, i, reason))
 		}
 	}
 	_, err := external.find()
@@ -72,7 +81,9 @@ func (p *Part) Checker(ctx context.Context, worker int, name string) (guard.Chec
 	}
 	oracle, err := external.start(ctx, path, k)
 	if large, ok := errors.AsType[*netplumber.TooLargeError](err); ok {
-		err = p.model.inexpressible(name, slices.Index(p.model.promises.formulas, large.Formula), large.Error())
+		promises := p.model.promises
+		property := max(slices.Index(promises.formulas, large.Formula), slices.Index(promises.ofCopies, large.Formula))
+		err = p.model.inexpressible(name, property, large.Error())
 	}
 	if err != nil {
 		return nil, err

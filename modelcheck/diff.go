@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/graph"
 	"github.com/cutover-sdn/cutover/openflow/flow"
@@ -27,27 +28,17 @@ func Diff(ctx context.Context, net *topology.Network, from, to []flow.Table, lim
 			u.Steps = append(u.Steps, update.Step{Switch: sw, Change: c})
 		}
 	}
-	m, err := prepare(graph.Spec{Update: u}, nil)
+	established := graph.Scenario{Connection: pipeline.Established}
+	m, err := prepare(ctx, graph.Spec{Update: u, Spawns: func(s graph.Scenario) bool { return s == established }}, nil)
 	if err != nil {
 		return nil, 0, err
 	}
-	var ranked [ranks][]shifted
-	err = graph.Each(ctx, m.builder, func(_ int, g *graph.Graph) []shifted { return m.shifted(g) }, func(found []shifted) {
-		total += len(found)
-		for _, s := range found {
-			if len(ranked[s.rank]) < limit {
-				ranked[s.rank] = append(ranked[s.rank], s)
-			}
-		}
-	})
-	if err != nil {
+	d := differ{Model: m, limit: limit, before: side{tables: oldTables}, after: side{tables: newTables}}
+	if err := m.builder.Each(ctx, d.compare); err != nil {
 		return nil, 0, err
 	}
-	all := slices.Concat(ranked[:]...)
-	for _, s := range all[:min(max(limit, 0), len(all))] {
-		shifts = append(shifts, Shift{m.sample(s, false), m.sample(s, true), s.rank == fateChanges})
-	}
-	return shifts, total, nil
+	shifts = slices.Concat(d.ranked[:]...)
+	return shifts[:min(max(limit, 0), len(shifts))], d.total, nil
 }
 
 // The kinds of shift, from the one that an operator cares most about.
@@ -58,68 +49,100 @@ const (
 	ranks
 )
 
-type shifted struct {
-	g      *graph.Graph
-	source graph.Source
-	rank   int
+// differ compares what classes do before and after.
+type differ struct {
+	*Model
+	limit, total int
+	ranked       [ranks][]Shift
+
+	before, after side
+	ends          ends
+	moved         map[int32]bool // by arrival, once known
 }
 
-func (m *Model) shifted(g *graph.Graph) (found []shifted) {
+func (d *differ) compare(g *graph.Graph) {
 	if len(g.Lits) == 0 {
-		return nil
+		return
 	}
-	before, after, ends, kept := side{}, side{isNew: true}, newOutcomes(g), g.Clone()
-	before.reset(g)
-	after.reset(g)
+	d.before.reset(g)
+	d.after.reset(g)
+	d.ends.reset(g)
+	d.moved = map[int32]bool{}
 	for _, s := range g.Sources {
-		was, will := before.summary(s.Node).traits, after.summary(s.Node).traits
-		if was&meetsGuard == 0 {
+		if !d.before.summary(s.Node).has(meetsGuard) || !d.moves(g, s.Node) {
 			continue
 		}
-		changes := (was^will)&loops != 0
-		if (was|will)&loops == 0 {
-			a, b := ends.members(ends.onSide(s.Node, 0)), ends.members(ends.onSide(s.Node, 1))
-			changes = !m.allAmong(g, a, b) || !m.allAmong(g, b, a)
+		rank := d.rank(g, s.Node)
+		for _, host := range d.builder.Senders(g.Class, s.Host, s.Also) {
+			if d.total++; len(d.ranked[rank]) < d.limit {
+				d.ranked[rank] = append(d.ranked[rank], Shift{d.sample(&d.before, s, host), d.sample(&d.after, s, host), rank == fateChanges})
+			}
 		}
-		rank := dropMoves
-		if changes {
-			rank = fateChanges
-		} else if was&arrives != 0 {
-			rank = pathChanges
-		}
-		found = append(found, shifted{kept, s, rank})
 	}
-	return found
+}
+
+// moves reports whether the traces from an arrival differ in more than their passes through a switch.
+func (d *differ) moves(g *graph.Graph, n int32) bool {
+	if moved, known := d.moved[n]; known || !g.Passes {
+		return moved || !g.Passes
+	}
+	var next [2][]int32
+	for t := range next {
+		eachNext(g, n, tables(t), func(to int32) { next[t] = append(next[t], to) })
+		slices.Sort(next[t])
+		next[t] = slices.Compact(next[t])
+	}
+	d.moved[n] = !slices.Equal(next[0], next[1])
+	d.moved[n] = d.moved[n] || slices.ContainsFunc(next[0], func(to int32) bool { return d.moves(g, to) })
+	return d.moved[n]
+}
+
+func (d *differ) rank(g *graph.Graph, source int32) int {
+	was, will := d.before.summary(source), d.after.summary(source)
+	changes := was.has(loops) != will.has(loops)
+	if !was.has(loops) && !will.has(loops) {
+		a, b := d.ends.list(d.ends.of(source, oldTables)), d.ends.list(d.ends.of(source, newTables))
+		changes = !slices.Equal(a, b) && (!d.allAmong(g, a, b) || !d.allAmong(g, b, a))
+	}
+	switch {
+	case changes:
+		return fateChanges
+	case was.has(arrives):
+		return pathChanges
+	}
+	return dropMoves
 }
 
 func (m *Model) allAmong(g *graph.Graph, ends, others []int32) bool {
 	return !slices.ContainsFunc(ends, func(end int32) bool { return !m.among(g, end, others) })
 }
 
-// sample returns a few traces, those that only this side has first.
-func (m *Model) sample(s shifted, isNew bool) (paths []Path) {
-	onPath, on := make([]bool, s.g.Len()), side{isNew: isNew}
-	on.reset(s.g)
+// sample returns a few traces of one of a source's hosts, those that only this side has first.
+func (d *differ) sample(on *side, s graph.Source, host int) (paths []Path) {
+	g := on.g
+	onPath := make([]bool, g.Len())
 	// An edge that only this side has, then one that leads to such an edge, then the rest.
 	interest := func(e guard.Edge) int {
-		return slices.Index([]bool{e.Lo != e.Hi, on.summary(e.To).traits&meetsGuard != 0, true}, true)
+		return slices.Index([]bool{e.Lo != e.Hi, on.summary(e.To).has(meetsGuard), true}, true)
 	}
 	var follow func(n int32, turns []int32)
 	follow = func(n int32, turns []int32) {
-		if onPath[n] || len(s.g.Out(n)) == 0 {
-			paths = append(paths, m.path(s.g, s.source.Host, s.source.Node, turns, false))
+		if onPath[n] || len(g.Out(n)) == 0 {
+			p := d.path(g, g.Class, host, walk(g, s.Node, turns), false)
+			p.Hops[0].InPort = d.builder.Network.Hosts[host].At.Number
+			paths = append(paths, p)
 			return
 		}
 		onPath[n] = true
 		for wanted := range 3 {
-			for i, e := range s.g.Out(n) {
-				if len(paths) < tracesPerShift && s.g.OnSide(e, isNew) && interest(e) == wanted {
+			for i, e := range g.Out(n) {
+				if len(paths) < tracesPerShift && on.tables.allow(g.Guard(e)) && interest(e) == wanted {
 					follow(e.To, append(turns, int32(i)))
 				}
 			}
 		}
 		onPath[n] = false
 	}
-	follow(s.source.Node, nil)
+	follow(s.Node, nil)
 	return paths
 }

@@ -66,12 +66,12 @@ func (l *logic) truth(letter ltl.Letter, number int) bool {
 	return a.lo <= at.site && at.site < a.hi || slices.Contains(at.holds, a.test)
 }
 
-// task names the conjunction of some properties' formulas.
-func (l *logic) task(properties ...int32) int32 {
+// task names the conjunction of some properties' formulas for a class.
+func (l *logic) task(g *graph.Graph, properties ...int32) int32 {
 	var buf [8]ltl.Formula
 	formulas := buf[:0]
 	for _, p := range properties {
-		formulas = append(formulas, l.formulas[p])
+		formulas = append(formulas, l.formula(p, g))
 	}
 	return l.tasks.intern(formulas)
 }

@@ -1,24 +1,44 @@
 package modelcheck
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
+	"github.com/cutover-sdn/cutover/internal/parallel"
 	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/graph"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
 )
 
+// Options say what Check takes the links to do. The zero value is that all work.
+type Options struct {
+	LinkFailures int             // check again under each set of at most this many dead links: 0, 1 or 2
+	Down         []topology.Port // these drop every packet
+}
+
 // Check reports whether tables satisfy the properties for every packet and are free of loops.
 func Check(ctx context.Context, net *topology.Network, tables []flow.Table, properties []Property) (*Report, error) {
-	m, err := NewModel(ctx, update.Update{Network: net, Tables: tables}, properties, PreserveNone)
+	return CheckWith(ctx, net, tables, properties, Options{})
+}
+
+// CheckWith is Check with dead links.
+func CheckWith(ctx context.Context, net *topology.Network, tables []flow.Table, properties []Property, options Options) (*Report, error) {
+	u := update.Update{Network: net, Tables: tables, LinkFailures: options.LinkFailures, Down: options.Down}
+	m, err := prepare(ctx, graph.Spec{Update: u, Everything: true, Spawns: everyScenario}, properties)
+	if err == nil {
+		err = m.build(ctx, PreserveNone, true)
+	}
 	if err != nil {
 		return nil, err
 	}
 	return &m.Report, nil
 }
+
+func everyScenario(graph.Scenario) bool { return true }
 
 // Model is every way that packets can go while an update is made. It is how
 // package synth uses the checker: only this module can describe an update to
@@ -34,52 +54,39 @@ type Model struct {
 	preserve Preserve
 	logics   []*logic // by worker
 	classes  []*class
+	impact   *Impact
 	routes   []Route
 }
 
 // NewModel sorts packets into classes and checks the tables before and after an update.
 func NewModel(ctx context.Context, u update.Update, properties []Property, preserve Preserve) (*Model, error) {
-	m, err := prepare(graph.Spec{Update: u, Timeouts: true}, properties)
-	if err != nil {
-		return nil, err
-	}
-	switch m.preserve = preserve; preserve {
-	case "":
-		m.preserve = PreserveOutcomes
-	case PreserveOutcomes, PreservePaths, PreserveNone:
-	default:
+	if !slices.Contains([]Preserve{"", PreserveOutcomes, PreservePaths, PreserveNone}, preserve) {
 		return nil, fmt.Errorf("preserve is %q; use outcomes, paths or none", preserve)
 	}
-	judges, found, kept := make([]*judge, len(m.logics)), docket{}, twins{}
-	for i := range judges {
-		judges[i] = newJudge(m, m.logics[i])
+	if len(u.Steps) == 0 && len(u.Demands) == 0 {
+		u.LinkFailures = 0 // they bind only an order
 	}
-	err = graph.Each(ctx, m.builder, func(worker int, g *graph.Graph) judgement { return judges[worker].look(g) }, func(j judgement) {
-		m.Classes, m.States, m.Hops = m.Classes+1, m.States+j.states, max(m.Hops, j.hops)
-		if found.add(m.promises, j); j.class == nil {
-			return
-		}
-		c := kept.find(j.class)
-		if c == nil {
-			c, m.classes = j.class, append(m.classes, j.class)
-			kept.add(c)
-		}
-		c.packets = append(c.packets, j.packets)
-	})
+	m, err := prepare(ctx, graph.Spec{Update: u, Spawns: everyScenario}, properties)
+	if err == nil {
+		err = m.build(ctx, cmp.Or(preserve, PreserveOutcomes), false)
+	}
 	if err != nil {
 		return nil, err
 	}
-	lists := found.findings()
-	m.Violations, m.Exempt, m.NotCovered, m.Held = lists[violated], lists[exempt], lists[notCovered], lists[held]
-	m.Assumptions = assumptions(m.builder)
 	return m, nil
 }
 
-func prepare(spec graph.Spec, properties []Property) (*Model, error) {
+// Below this many flows, starting goroutines costs more than it saves.
+const minParallelFlows = 2000
+
+func prepare(ctx context.Context, spec graph.Spec, properties []Property) (*Model, error) {
 	if err := oneEach(spec.Network, spec.Tables); err != nil {
 		return nil, err
 	}
-	spec.Wiring = graph.NewWiring(spec.Network, spec.Down)
+	if most := len(graph.Scenario{}.Failed); spec.LinkFailures < 0 || spec.LinkFailures > most {
+		return nil, fmt.Errorf("link_failures is %d; use a number from 0 to %d", spec.LinkFailures, most)
+	}
+	spec.Wiring = graph.NewWiring(spec.Network, nil)
 	p, mistakes := compile(spec.Wiring, properties)
 	var errs []error
 	for _, e := range mistakes {
@@ -88,9 +95,12 @@ func prepare(spec graph.Spec, properties []Property) (*Model, error) {
 	if errs != nil {
 		return nil, errors.Join(errs...)
 	}
-	spec.Selectors, spec.Tests = p.selectors, p.tests
-	m := &Model{builder: graph.NewBuilder(spec), promises: p}
-	for range m.builder.Workers {
+	spec.Selectors, spec.Tests, spec.Named = p.selectors, p.tests, p.ports
+	for _, d := range spec.Demands {
+		spec.Selectors = append(spec.Selectors, graph.Selector{Hosts: []int{d.Host}, Match: d.Match})
+	}
+	m := &Model{builder: graph.NewBuilder(ctx, spec), promises: p, logics: []*logic{newLogic(p)}}
+	for m.builder.Flows() >= minParallelFlows && len(m.logics) < parallel.Workers() {
 		m.logics = append(m.logics, newLogic(p))
 	}
 	return m, nil
@@ -103,31 +113,32 @@ func oneEach(net *topology.Network, tables []flow.Table) error {
 	return nil
 }
 
-func assumptions(b *graph.Builder) (list []string) {
-	f := b.Features
-	add := func(used bool, text string) {
-		if used {
-			list = append(list, text)
-		}
+func (m *Model) build(ctx context.Context, preserve Preserve, atRest bool) error {
+	m.preserve = preserve
+	k := newClassChecker(m, atRest)
+	if err := m.builder.Each(ctx, k.check); err != nil {
+		return err
 	}
-	add(f.Has(graph.Normal), "NORMAL is taken to flood: a switch may send such a packet to any of its other ports")
-	add(f.Has(graph.TTL), "TTLs are large enough that no packet expires")
-	add(f.Has(graph.Timeouts), "a flow with a timeout may be gone at any moment, so every promise is checked as if none expires, and again as if any may")
-	add(f.Has(graph.Failover), "no link fails or comes back during the update, so fast-failover groups keep their bucket")
-	add(f.Has(graph.Rewrites), "no host sends IP protocol 0 or ARP operation 0, which Open vSwitch does not rewrite")
-	add(f.Has(graph.Recirculation) && len(b.Steps) > 0, "no commit lands in the instant between a switch's two passes over a packet, at a select group or pop_mpls")
-	add(b.Untagged, fmt.Sprintf("VLAN %d is free on every link, and hosts send untagged frames", b.Tag))
-	add(b.Tag != 0 && !b.Untagged, fmt.Sprintf("VLAN %d is free on every link, and no host sends it", b.Tag))
-	return list
+	complete, err := m.builder.EachOther(ctx, k.check)
+	if err != nil {
+		return err
+	}
+	lists := k.findings.lists()
+	m.Violations, m.Exempt, m.NotCovered, m.Held = lists[violated], lists[exempt], lists[notCovered], lists[held]
+	m.Aborts = lists[aborting]
+	m.impact, m.routes = k.finishImpact(), k.finishRoutes()
+	m.Assumptions = k.assumptions(complete)
+	return nil
 }
 
 // Workers is how many goroutines may work on the model's parts.
 func (m *Model) Workers() int { return len(m.logics) }
 
-// Meets calls met, concurrently, for each switch that some traffic reaches in
-// other tables, with nil, and for each flow there that it matches.
+// Meets calls met for each switch that some traffic reaches in other tables,
+// with nil, and for each flow there that it matches.
 func (m *Model) Meets(ctx context.Context, tables []flow.Table, traffic []update.Traffic, met func(sw int, f *flow.Flow)) error {
-	u := update.Update{Network: m.builder.Network, Tables: tables, Down: m.builder.Down}
-	b := graph.NewBuilder(graph.Spec{Update: u, Wiring: m.builder.Wiring, Only: traffic, Met: met})
-	return graph.Each(ctx, b, func(int, *graph.Graph) bool { return true }, func(bool) {})
+	b := m.builder
+	u := update.Update{Network: b.Network, Tables: tables, Down: b.Down, LinkFailures: b.LinkFailures}
+	spec := graph.Spec{Update: u, Wiring: b.Wiring, Only: traffic, Spawns: everyScenario, Met: met}
+	return graph.NewBuilder(ctx, spec).Each(ctx, func(*graph.Graph) {})
 }

@@ -5,8 +5,8 @@ import (
 
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/update"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/graph"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/ltl"
-	"github.com/cutover-sdn/cutover/openflow/flow"
 )
 
 // Part is some variables of a Model, and all the traffic that they affect. No
@@ -44,8 +44,9 @@ func (m *Model) Parts(joined [][]guard.Var) []*Part {
 		root[max(x, y)], used[a], used[b] = min(x, y), true, true
 	}
 	for _, c := range m.classes {
-		for _, l := range c.Lits {
-			join(c.Lits[0].Var(), l.Var())
+		lits := c.lits()
+		for _, l := range lits {
+			join(lits[0].Var(), l.Var())
 		}
 	}
 	for _, vars := range joined {
@@ -66,7 +67,7 @@ func (m *Model) Parts(joined [][]guard.Var) []*Part {
 		local[v], p.Vars = guard.Var(len(p.Vars)), append(p.Vars, v)
 	}
 	for _, c := range m.classes {
-		p := parts[partOf[find(c.Lits[0].Var())]]
+		p := parts[partOf[find(c.lits()[0].Var())]]
 		p.classes = append(p.classes, c)
 		for _, s := range c.senders {
 			p.senders = append(p.senders, classSender{c, s})
@@ -75,13 +76,26 @@ func (m *Model) Parts(joined [][]guard.Var) []*Part {
 	return parts
 }
 
+// lits returns all the literals that the class depends on.
+func (c *class) lits() []guard.Lit {
+	if c.goals != nil {
+		return slices.Concat(c.Lits, c.goals.fanout.Lits)
+	}
+	return c.Lits
+}
+
 // Traffic returns matches for the packets of one source that have no VLAN tag. They may take in others.
 func (p *Part) Traffic(source int) (traffic []update.Traffic) {
-	s := p.senders[source]
-	for _, packets := range s.packets {
-		if p.model.builder.Layout.Get(packets.Cube, flow.VLANVID).Value.IsZero() {
-			match := p.model.sendable(packets.Cube, false).Filter(func(f flow.Field) bool { return f != flow.VLANVID })
-			traffic = append(traffic, update.Traffic{Host: s.host, Match: match})
+	s, b := p.senders[source], p.model.builder
+	for i := range s.members {
+		m := &s.members[i]
+		if m.cover == nil {
+			m.cover = b.Cover(m.packets)
+		}
+		for _, host := range b.Senders(m.packets, s.host, m.also[s.node]) {
+			for _, match := range m.cover {
+				traffic = append(traffic, update.Traffic{Host: host, Match: match})
+			}
 		}
 	}
 	return traffic
@@ -89,31 +103,53 @@ func (p *Part) Traffic(source int) (traffic []update.Traffic) {
 
 // Describe says which promise a counterexample breaks.
 func (p *Part) Describe(c *guard.Counterexample) *Finding {
-	m, s := p.model, p.senders[c.Source]
-	f := &Finding{Property: "preserve " + string(m.preserve), Path: m.path(s.Graph, s.host, s.node, c.Turns, true), Count: 1}
-	nodes, _ := walk(s.Graph, s.node, c.Turns)
-	l := newLogic(m.promises)
+	s := p.senders[c.Source]
+	return p.model.describe(s.class, s.sender, walk(s.Graph, s.node, c.Turns))
+}
+
+func (m *Model) describe(c *class, s sender, t trace) *Finding {
+	l, last := newLogic(m.promises), t.nodes[len(t.nodes)-1]
+	f := &Finding{Property: "preserve " + string(m.preserve), Path: m.path(c.Graph, c.Class, s.host, t, true), Count: 1}
 	broken := slices.IndexFunc(s.bound, func(property int32) bool {
-		state := l.automaton.Start(l.formulas[property])
-		for _, n := range nodes[:len(nodes)-1] {
-			state = l.automaton.Step(state, l.letter(s.Graph, n))
+		state := l.automaton.Start(l.formula(property, c.Graph))
+		for _, n := range t.nodes[:len(t.nodes)-1] {
+			if c.Nodes[n].Pass == 0 {
+				state = l.automaton.Step(state, l.letter(c.Graph, n))
+			}
 		}
-		return state == ltl.Broken || f.Path.Fate != Looped && !l.automaton.Accepts(state, l.letter(s.Graph, nodes[len(nodes)-1]))
+		return state == ltl.Broken || f.Path.Fate != Looped && !l.automaton.Accepts(state, l.letter(c.Graph, last))
 	})
 	switch {
 	case f.Path.Fate == Looped:
 		f.Property = l.name(loopFreedom)
 	case f.Path.Fate == NotCovered:
 		f.Property = l.name(coverage)
+	case c.Nodes[last].Flaw == graph.Tagged && !s.mayLeak:
+		f.Property = "no host gets a version tag"
 	case broken >= 0:
 		f.Property = l.name(s.bound[broken])
+	default:
+		// If it is the headers that are wrong, they may be so for only some of the class.
+		var e ends
+		e.reset(c.Graph)
+		allowed := slices.Concat(e.list(e.of(s.node, oldTables)), e.list(e.of(s.node, newTables)))
+		if packets, unlike := m.unlike(c.Graph, last, allowed); unlike {
+			f.Path.Packet = m.packet(packets, s.host)
+		}
 	}
 	return f
 }
 
 // Constraints returns the part's promises that no single trace shows. The Cause
 // of their violations is a func() *Finding.
-func (p *Part) Constraints() []guard.Constraint { return nil }
+func (p *Part) Constraints() (list []guard.Constraint) {
+	for _, c := range p.classes {
+		if c.goals != nil {
+			list = append(list, p.newGoalConstraint(c))
+		}
+	}
+	return list
+}
 
 // Sources counts the pairs of host and traffic class.
 func (p *Part) Sources() int { return len(p.senders) }

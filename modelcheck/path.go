@@ -8,7 +8,6 @@ import (
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/graph"
-	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
 
@@ -39,18 +38,33 @@ func (p Path) String() string {
 	if p.Header != "" {
 		end += " as " + p.Header
 	}
+	if p.Misses != "" {
+		end += ", and no copy reaches " + p.Misses
+	}
+	if p.DeadLinks != nil {
+		end += ", with " + strings.Join(p.DeadLinks, " and ") + " down"
+	}
+	if p.Given != "" {
+		end += ", if " + p.Given
+	}
 	return strings.Join(append(words, end), " > ")
 }
 
 // String names the promise and shows the packet.
 func (f Finding) String() string { return fmt.Sprintf("%q: %s", f.Property, f.Path) }
 
-// walk returns the nodes of a trace and the guards between them. It stops when
-// a node comes again. If the turns run out first, it goes on as the lookups so
-// far allow, and else by the old tables.
-func walk(g *graph.Graph, n int32, turns []int32) (nodes []int32, guards [][]guard.Lit) {
+// trace is some nodes of a class, and the guards between them.
+type trace struct {
+	nodes  []int32
+	guards [][]guard.Lit
+	misses string // see Path.Misses
+}
+
+// walk follows turns from a node, and stops when a node comes again. If they run
+// out first, it goes on as the lookups so far allow, and else by the old tables.
+func walk(g *graph.Graph, n int32, turns []int32) (t trace) {
 	seen, isNew := make([]bool, g.Len()), map[guard.Var]bool{}
-	for nodes = append(nodes, n); !seen[n] && len(g.Out(n)) > 0; nodes = append(nodes, n) {
+	for t.nodes = append(t.nodes, n); !seen[n] && len(g.Out(n)) > 0; t.nodes = append(t.nodes, n) {
 		seen[n] = true
 		turn := max(0, slices.IndexFunc(g.Out(n), func(e guard.Edge) bool {
 			return !slices.ContainsFunc(g.Guard(e), func(l guard.Lit) bool { return l.IsNew() != isNew[l.Var()] })
@@ -62,32 +76,45 @@ func walk(g *graph.Graph, n int32, turns []int32) (nodes []int32, guards [][]gua
 		for _, l := range g.Guard(e) {
 			isNew[l.Var()] = l.IsNew()
 		}
-		n, guards = e.To, append(guards, g.Guard(e))
+		n, t.guards = e.To, append(t.guards, g.Guard(e))
 	}
-	return nodes, guards
+	return t
 }
 
-// path describes a trace of a class.
-func (m *Model) path(g *graph.Graph, host int, source int32, turns []int32, versions bool) Path {
+// path describes a trace of some of a class's packets.
+func (m *Model) path(g *graph.Graph, packets graph.Packets, host int, t trace, versions bool) Path {
 	w := m.builder.Wiring
-	p := Path{Packet: m.packet(g.Class), From: w.Network.Hosts[host].Name}
-	nodes, guards := walk(g, source, turns)
-	for i, n := range nodes {
-		p.arrive(w, g.Nodes[n].Site, rewrites(m.known(g, n)))
-		if versions && i < len(guards) {
-			p.Hops[i].Version = version(guards[i])
+	p := Path{Packet: m.packet(packets, host), From: w.Network.Hosts[host].Name, Misses: t.misses}
+	var lits []guard.Lit // of all the passes through the last switch
+	for i, n := range t.nodes {
+		if g.Nodes[n].Pass == 0 {
+			lits = nil
+			p.arrive(w, g.Nodes[n].Site, rewrites(m.builder.Header(g, n)))
+		}
+		if versions && i < len(t.guards) {
+			lits = append(lits, t.guards[i]...)
+			p.Hops[len(p.Hops)-1].Version = version(lits)
 		}
 	}
+	m.addScenario(&p, g.Scenario)
 	return p
 }
 
-// known returns a node's rewritten fields, with the bits that they share with the whole class.
-func (m *Model) known(g *graph.Graph, n int32) pipeline.Header {
-	h := g.Headers[g.Nodes[n].Header]
-	for t := range h.Fields.Known.Terms() {
-		h.Fields.Known = h.Fields.Known.With(m.builder.Layout.Get(g.Class.Cube, t.Field), t)
+func (m *Model) addScenario(p *Path, s graph.Scenario) {
+	w, net := m.builder.Wiring, m.builder.Network
+	for _, port := range s.Failures() {
+		p.DeadLinks = append(p.DeadLinks, net.PortName(w.Port(port))+" - "+net.PortName(w.Port(m.builder.Peer(port))))
 	}
-	return h
+	var given []string
+	if s.Connection == pipeline.Established {
+		given = append(given, "its connection is established")
+	} else if s.Connection == pipeline.Any {
+		given = append(given, "it is no first packet of a connection")
+	}
+	if s.Spare.Number != 0 {
+		given = append(given, net.PortName(s.Spare)+", which has no link or host, is live")
+	}
+	p.Given = strings.Join(given, " and ")
 }
 
 // arrive adds a site. A path that ends at a port has been there before.
@@ -119,33 +146,13 @@ func version(lits []guard.Lit) string {
 	return "new"
 }
 
-// packet writes some packets of a class in flow syntax.
-func (m *Model) packet(c *space.Class) string {
-	var solver space.Solver
-	match := m.sendable(solver.Witness(c, nil), true)
-	if m.builder.Untagged {
-		match = match.Filter(func(f flow.Field) bool { return f != flow.VLANVID })
-	}
+// packet writes some of a host's packets in flow syntax.
+func (m *Model) packet(packets graph.Packets, host int) string {
+	match := m.builder.Example(packets, host)
 	if match == (flow.Match{}) {
 		return "any packet"
 	}
 	return match.String()
-}
-
-// sendable turns a cube into a match that a switch takes. Where a field cannot
-// be masked, narrow picks one value, and otherwise the field is left free.
-func (m *Model) sendable(c space.Cube, narrow bool) (match flow.Match) {
-	for t := range m.builder.Layout.Match(c).Terms() {
-		if info := t.Field.Info(); info.Pipeline || t.Field == flow.VLANService || !match.Allows(t.Field) {
-			continue
-		} else if !info.Maskable && narrow {
-			t.Mask = t.Field.FullMask()
-		} else if !info.Maskable && t.Mask != t.Field.FullMask() {
-			continue
-		}
-		match = match.With(t)
-	}
-	return match
 }
 
 // rewrites lists the fields of a header that differ from what was sent.
@@ -154,6 +161,15 @@ func rewrites(h pipeline.Header) string {
 	for t := range h.Fields.Known.Terms() {
 		if t.Field != flow.VLANService && (t.Field != flow.VLANPCP || !t.Value.IsZero()) {
 			words = append(words, flow.NewMatch(t).String())
+		}
+	}
+	for c := range h.Fields.Copied.All() {
+		source := "sent " + c.From.String()
+		if c.Tracker != 0 {
+			source = "tracked " + c.From.String()
+		}
+		if word := c.To.String() + "=<" + source + ">"; !slices.Contains(words, word) {
+			words = append(words, word)
 		}
 	}
 	if h.Tags.Len > 0 {

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/modelcheck/internal/graph"
-	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 )
 
 // The states of a monitor that has nothing more to remember.
@@ -15,98 +14,92 @@ const (
 
 // monitor follows a trace of one class, to say whether it keeps Preserve.
 //
-// For outcomes, its state is the set of ends that the packet may come to. For
-// paths, it is the nodes of old and new traces that have been where this one
-// has, each as twice its number plus one if it is new.
+// For outcomes, its state is the ends that the packet could still come to and
+// must not. For paths, it is the nodes of old and new traces that have been
+// where this one has, each as twice its number plus one if it is new.
 type monitor struct {
 	*Model
-	g        *graph.Graph
-	outcomes *outcomes
-	twins    sets[int32]
-	within   map[[2]int32]bool
-	buf      []int32
+	class   *class
+	avoided bitsetNumbers
+	scratch bitset
+	beside  sets[int32]
+	buf     []int32
 }
 
-func (m *monitor) start(source int32) int32 {
-	switch {
-	case m.preserve == PreserveNone || m.g.Class == nil:
-		return content
-	case m.preserve == PreservePaths:
-		return m.twins.intern([]int32{2 * source, 2*source + 1})
-	case m.outcomes == nil:
-		m.outcomes, m.within = newOutcomes(m.g), map[[2]int32]bool{}
+func (m *monitor) start(s sender) int32 {
+	if m.preserve == PreservePaths {
+		return m.beside.intern([]int32{2 * s.node, 2*s.node + 1})
 	}
-	return m.outcomes.of(source)
+	return m.avoiding(m.class.avoided.sets[s.avoided])
+}
+
+func (m *monitor) avoiding(ends bitset) int32 {
+	if ends.isEmpty() {
+		return content
+	}
+	return m.avoided.of(ends)
 }
 
 func (m *monitor) step(state, to int32) int32 {
-	site, isEnd := m.g.Nodes[to].Site, len(m.g.Out(to)) == 0
+	c := m.class
+	isEnd := len(c.Out(to)) == 0
 	switch {
-	case site == graph.NotCovered || site == graph.Overflow:
-		return strayed
 	case state == content:
 		return content
 	case m.preserve == PreservePaths:
 		return m.stepPaths(state, to, isEnd)
-	case isEnd && m.among(m.g, to, m.outcomes.members(state)):
-		return content
-	case isEnd:
+	}
+	avoided := m.avoided.sets[state]
+	switch {
+	case isEnd && avoided.has(int(c.position[to])):
 		return strayed
-	case int(state) < m.g.Len():
+	case isEnd:
+		return content
+	case avoided.within(c.possible.of(to)):
 		return state
 	}
-	// Each sender of a flood has its own set. Forgetting it early lets them share their states.
-	key := [2]int32{m.outcomes.possible(to), state}
-	within, known := m.within[key]
-	if !known {
-		within = m.outcomes.within(key[0], key[1])
-		m.within[key] = within
-	}
-	if within {
-		return content
-	}
-	return state
+	// Forgetting what is out of reach lets senders with different ends share their states.
+	m.scratch = append(m.scratch[:0], avoided...)
+	return m.avoiding(m.scratch.and(c.possible.of(to)))
 }
 
 func (m *monitor) stepPaths(state, to int32, isEnd bool) int32 {
+	g := m.class.Graph
+	if g.Nodes[to].Pass != 0 {
+		return state
+	}
 	m.buf = m.buf[:0]
-	for _, twin := range m.twins.members[state] {
-		for _, e := range m.g.Out(twin / 2) {
-			switch {
-			case !m.g.OnSide(e, twin%2 == 1):
-			case isEnd:
-				m.buf = append(m.buf, e.To)
-			case m.g.Nodes[e.To].Site == m.g.Nodes[to].Site:
-				m.buf = append(m.buf, 2*e.To+twin%2)
+	for _, other := range m.beside.members[state] {
+		eachNext(g, other/2, tables(other%2), func(next int32) {
+			if isEnd {
+				m.buf = append(m.buf, next)
+			} else if g.Nodes[next].Site == g.Nodes[to].Site {
+				m.buf = append(m.buf, 2*next+other%2)
 			}
-		}
+		})
 	}
 	switch {
-	case len(m.buf) == 0 || isEnd && !m.among(m.g, to, m.buf):
+	case len(m.buf) == 0 || isEnd && !m.among(g, to, m.buf):
 		return strayed
 	case isEnd:
 		return content
 	}
-	return m.twins.intern(m.buf)
+	return m.beside.intern(m.buf)
 }
 
-// among reports whether every packet of a class that comes to an end fares as it does at one of the others.
-func (m *Model) among(g *graph.Graph, end int32, others []int32) bool {
-	if slices.Contains(others, end) {
-		return true
-	}
-	site := g.Nodes[end].Site
-	var same []space.Cube
-	for _, other := range others {
-		switch at := g.Nodes[other].Site; {
-		case site <= graph.DeadLink && at <= graph.DeadLink, site == at && site <= graph.Overflow:
-			return true
-		case site == at:
-			if packets := m.builder.Agreement(g, end, other); packets != nil {
-				same = append(same, packets)
+// eachNext visits the arrivals and ends that a packet comes to from a node, after any further passes through its switch.
+func eachNext(g *graph.Graph, n int32, t tables, visit func(next int32)) {
+	var buf [4]int32
+	passes := append(buf[:0], n)
+	for i := 0; i < len(passes); i++ {
+		for _, e := range g.Out(passes[i]) {
+			switch {
+			case !t.allow(g.Guard(e)):
+			case g.Nodes[e.To].Pass == 0:
+				visit(e.To)
+			case !slices.Contains(passes, e.To):
+				passes = append(passes, e.To)
 			}
 		}
 	}
-	var solver space.Solver
-	return same != nil && solver.Witness(g.Class, nil, same...) == nil && solver.Err == nil
 }

@@ -29,10 +29,10 @@ type product struct {
 
 // unfolding says what formulas remember.
 type unfolding struct {
-	start func(s sender) int32
+	start func(c *class, s sender) int32
 	// visit is told of each state in turn, and returns the memory of its
 	// successors, or false if the trace is already wrong.
-	visit func(c *class, place int32, s state) (int32, bool)
+	visit func(c *class, node int32, s state) (int32, bool)
 }
 
 // lits returns the literals of the part's classes, one after the other, in its own numbers.
@@ -43,11 +43,17 @@ func (p *Part) lits() []guard.Lit {
 	}
 	lits := make([]guard.Lit, 0, count)
 	for _, c := range p.classes {
-		for _, l := range c.Lits {
-			lits = append(lits, guard.Is(p.local[l.Var()], l.IsNew()))
-		}
+		lits = p.appendLocal(lits, c.Lits)
 	}
 	return lits
+}
+
+// appendLocal appends literals of the model in the part's own numbers.
+func (p *Part) appendLocal(dst, lits []guard.Lit) []guard.Lit {
+	for _, l := range lits {
+		dst = append(dst, guard.Is(p.local[l.Var()], l.IsNew()))
+	}
+	return dst
 }
 
 func (p *Part) size() (nodes, edges int) {
@@ -61,13 +67,13 @@ func (p *Part) unfold(ctx context.Context, u unfolding) (*product, error) {
 	nodes, edges := p.size()
 	out := &product{Graph: guard.Graph{First: make([]int32, 1, nodes+nodes/8+4), Edges: make([]guard.Edge, 0, edges+edges/8), Lits: p.lits()}}
 	var (
-		states               []state
-		first                []int32 // by node: its first state, plus one
-		firstPlace, firstLit int32
+		states              []state
+		first               []int32 // by node: its first state, plus one
+		firstNode, firstLit int32
 	)
 	for _, c := range p.classes {
 		states, first = slices.Grow(states[:0], c.Len()+4), append(first[:0], make([]int32, c.Len())...)
-		base, others, m := int32(out.Len()), map[state]int32{}, monitor{Model: p.model, g: c.Graph}
+		base, others, m := int32(out.Len()), map[state]int32{}, monitor{Model: p.model, class: c}
 		number := func(s state) int32 {
 			id := first[s.node]
 			if id != 0 && states[id-1] != s {
@@ -85,7 +91,7 @@ func (p *Part) unfold(ctx context.Context, u unfolding) (*product, error) {
 			if ctx.Err() != nil {
 				return nil, ctx.Err()
 			}
-			out.sources = append(out.sources, number(state{s.node, m.start(s.node), u.start(s)}))
+			out.sources = append(out.sources, number(state{s.node, m.start(s), u.start(c, s)}))
 		}
 		for i := 0; i < len(states); i++ {
 			if i%256 == 0 && ctx.Err() != nil {
@@ -95,7 +101,7 @@ func (p *Part) unfold(ctx context.Context, u unfolding) (*product, error) {
 				return nil, update.TooLarge("checking the update takes more than %d states; simplify the formulas, or change less at once", maxProduct)
 			}
 			s := states[i]
-			if memory, ok := u.visit(c, firstPlace+s.node, s); ok {
+			if memory, ok := u.visit(c, firstNode+s.node, s); ok {
 				for _, e := range c.Out(s.node) {
 					to := number(state{e.To, m.step(s.monitor, e.To), memory})
 					out.Edges = append(out.Edges, guard.Edge{To: to, Lo: firstLit + e.Lo, Hi: firstLit + e.Hi})
@@ -103,7 +109,7 @@ func (p *Part) unfold(ctx context.Context, u unfolding) (*product, error) {
 			}
 			out.First = append(out.First, int32(len(out.Edges)))
 		}
-		firstPlace, firstLit = firstPlace+int32(c.Len()), firstLit+int32(len(c.Lits))
+		firstNode, firstLit = firstNode+int32(c.Len()), firstLit+int32(len(c.Lits))
 	}
 	return out, nil
 }
@@ -113,31 +119,33 @@ func (p *Part) Product(ctx context.Context, worker int) (*guard.Product, error) 
 	nodes, _ := p.size()
 	l, a := p.model.logics[worker], &guard.Product{Bad: make([]bool, 0, nodes+4), State: make([]int32, 0, nodes+4)}
 	out, err := p.unfold(ctx, unfolding{
-		start: func(s sender) int32 { return int32(l.automaton.Start(l.tasks.members[l.task(s.bound...)]...)) },
-		visit: func(c *class, place int32, s state) (int32, bool) {
-			owed, letter := ltl.State(s.memory), l.letter(c.Graph, s.node)
+		start: func(c *class, s sender) int32 {
+			return int32(l.automaton.Start(l.tasks.members[l.task(c.Graph, s.bound...)]...))
+		},
+		visit: func(c *class, node int32, s state) (int32, bool) {
+			pending, letter := ltl.State(s.memory), l.letter(c.Graph, s.node)
 			ok := s.monitor != strayed
 			if ok && len(c.Out(s.node)) == 0 {
-				ok = l.automaton.Accepts(owed, letter)
-			} else if ok {
-				owed = l.automaton.Step(owed, letter)
-				ok = owed != ltl.Broken
+				ok = l.automaton.Accepts(pending, letter)
+			} else if ok && c.Nodes[s.node].Pass == 0 {
+				pending = l.automaton.Step(pending, letter)
+				ok = pending != ltl.Broken
 			}
-			a.Bad, a.State = append(a.Bad, !ok), append(a.State, place)
-			return int32(owed), ok
+			a.Bad, a.State = append(a.Bad, !ok), append(a.State, node)
+			return int32(pending), ok
 		},
 	})
 	if err != nil {
 		return nil, err
 	}
 	a.Graph, a.Sources = out.Graph, out.sources
-	a.States = p.places()
+	a.States = p.joinedGraph()
 	a.States.Lits = a.Lits
 	return a, nil
 }
 
-// places returns the graphs of the part's classes as one, but for the literals.
-func (p *Part) places() guard.Graph {
+// joinedGraph returns the graphs of the part's classes as one, but for the literals.
+func (p *Part) joinedGraph() guard.Graph {
 	if len(p.classes) == 1 {
 		return p.classes[0].Graph.Graph
 	}
@@ -145,9 +153,9 @@ func (p *Part) places() guard.Graph {
 	all := guard.Graph{First: make([]int32, 1, nodes+1), Edges: make([]guard.Edge, 0, edges)}
 	var firstLit int32
 	for _, c := range p.classes {
-		firstPlace, firstEdge := int32(all.Len()), int32(len(all.Edges))
+		firstNode, firstEdge := int32(all.Len()), int32(len(all.Edges))
 		for _, e := range c.Edges {
-			all.Edges = append(all.Edges, guard.Edge{To: firstPlace + e.To, Lo: firstLit + e.Lo, Hi: firstLit + e.Hi})
+			all.Edges = append(all.Edges, guard.Edge{To: firstNode + e.To, Lo: firstLit + e.Lo, Hi: firstLit + e.Hi})
 		}
 		for _, edge := range c.First[1:] {
 			all.First = append(all.First, firstEdge+edge)
@@ -164,8 +172,8 @@ func (p *Part) structure(ctx context.Context, worker int) (*kripke.Structure, er
 	k := &kripke.Structure{Vars: len(p.Vars), Pool: l.pool, Truth: l.truth, States: make([]kripke.State, 0, nodes+4)}
 	tasks := map[int32]int32{}
 	out, err := p.unfold(ctx, unfolding{
-		start: func(s sender) int32 {
-			id := l.task(s.bound...)
+		start: func(c *class, s sender) int32 {
+			id := l.task(c.Graph, s.bound...)
 			task, ok := tasks[id]
 			if !ok {
 				task, tasks[id] = int32(len(k.Tasks)), int32(len(k.Tasks))
@@ -174,7 +182,8 @@ func (p *Part) structure(ctx context.Context, worker int) (*kripke.Structure, er
 			return task
 		},
 		visit: func(c *class, _ int32, s state) (int32, bool) {
-			k.States = append(k.States, kripke.State{Letter: l.letter(c.Graph, s.node), Task: s.memory, Doomed: s.monitor == strayed})
+			doomed := s.monitor == strayed
+			k.States = append(k.States, kripke.State{Letter: l.letter(c.Graph, s.node), Task: s.memory, Doomed: doomed, Silent: c.Nodes[s.node].Pass != 0})
 			return s.memory, s.monitor != strayed
 		},
 	})

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/internal/suggest"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/graph"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/ltl"
@@ -33,15 +34,39 @@ type atom struct {
 
 // promises are properties as formulas over the sites of one network.
 type promises struct {
-	wiring    *graph.Wiring
-	names     []string
-	formulas  []ltl.Formula
-	selectors []graph.Selector
+	wiring      *graph.Wiring
+	names       []string
+	formulas    []ltl.Formula
+	ofCopies    []ltl.Formula // for a packet with several copies, which need not all arrive
+	reach       []int         // the host that one of them must get to, or -1
+	connections []Connection
+	selectors   []graph.Selector
 
 	pool      *ltl.Pool
 	atoms     []atom
 	tests     []flow.Match
-	mentioned []bool // by site: some atom holds there
+	mentioned []bool       // by site: some atom holds there
+	ports     []graph.Site // those that an atom names by themselves
+}
+
+// formula returns what each trace of a class must satisfy.
+func (p *promises) formula(property int32, g *graph.Graph) ltl.Formula {
+	if g.Copies {
+		return p.ofCopies[property]
+	}
+	return p.formulas[property]
+}
+
+// applies reports whether a property is about packets of which trackers say some things.
+// Of those that meet no tracker, there is only the scenario of a first packet.
+func (p *promises) applies(property int32, says pipeline.Connection, tracked bool) bool {
+	switch p.connections[property] {
+	case EstablishedConnection:
+		return says == pipeline.Established || says == pipeline.New && !tracked
+	case AnyConnection:
+		return says != pipeline.Established
+	}
+	return says == pipeline.New
 }
 
 type compiler struct {
@@ -67,7 +92,11 @@ func compile(w *graph.Wiring, properties []Property) (*promises, []PropertyError
 		}
 		c.names = append(c.names, name)
 		c.selectors = append(c.selectors, c.selector(p))
-		c.formulas = append(c.formulas, c.formula(p))
+		c.addFormulas(p)
+		c.connections = append(c.connections, p.Connection)
+		if !slices.Contains([]Connection{"", NewConnection, EstablishedConnection, AnyConnection}, p.Connection) {
+			c.fail("connection", fmt.Errorf("it is %q; use new, established or any", p.Connection))
+		}
 	}
 	return &c.promises, c.errs
 }
@@ -94,9 +123,9 @@ func (c *compiler) lookUp(kind, name string, indexes ...map[string]int) (int, er
 }
 
 func (c *compiler) selector(p *Property) graph.Selector {
-	s, net := graph.Selector{Except: -1}, c.wiring.Network
+	s, net := graph.Selector{NotHost: -1, Except: p.Except}, c.wiring.Network
 	if i, ok := c.hosts[p.Reach]; ok {
-		s.Except, s.Match = i, addressedTo(net.Hosts[i])
+		s.NotHost, s.Match = i, addressedTo(net.Hosts[i])
 	}
 	for _, name := range p.From {
 		if i, err := c.lookUp("host", name, c.hosts); err != nil {
@@ -107,13 +136,18 @@ func (c *compiler) selector(p *Property) graph.Selector {
 	}
 	slices.Sort(s.Hosts)
 	s.Hosts = slices.Compact(s.Hosts)
-	if p.From != nil && len(p.From) == 0 || p.From == nil && len(net.Hosts) <= min(s.Except+1, 1) {
+	if p.From != nil && len(p.From) == 0 || p.From == nil && len(net.Hosts) <= min(s.NotHost+1, 1) {
 		c.fail("from", errors.New("no host sends these packets, so the property says nothing; name a sender"))
 	}
 	if p.Match != nil {
 		s.Match = *p.Match
 		if err := onTheWire(s.Match); err != nil {
 			c.fail("match", err)
+		}
+	}
+	for _, m := range p.Except {
+		if err := onTheWire(m); err != nil {
+			c.fail("except", err)
 		}
 	}
 	return s
@@ -143,8 +177,8 @@ func addressedTo(h topology.Host) flow.Match {
 	return flow.Match{}
 }
 
-func (c *compiler) formula(p *Property) ltl.Formula {
-	f := ltl.True
+func (c *compiler) addFormulas(p *Property) {
+	arrives, host := ltl.True, -1
 	named := func(key string, resolve func(string) (ltl.Formula, error), name string) ltl.Formula {
 		f, err := resolve(name)
 		if err != nil {
@@ -154,7 +188,7 @@ func (c *compiler) formula(p *Property) ltl.Formula {
 	}
 	switch {
 	case p.Reach != "":
-		f = c.pool.Eventually(named("reach", c.atHost, p.Reach))
+		arrives, host = c.pool.Eventually(named("reach", c.atHost, p.Reach)), c.hosts[p.Reach]
 	case len(p.Via) > 0:
 		c.fail("via", errors.New(`it needs "reach" in the same property, to say where the packets end`))
 	case len(p.Avoid) == 0 && p.LTL == "":
@@ -169,14 +203,16 @@ func (c *compiler) formula(p *Property) ltl.Formula {
 			stops[i] = append(stops[i], named("via", c.atSwitch, name))
 		}
 	}
-	f = c.way(stops, f)
+	way, f := c.way(stops, arrives), ltl.True
 	for _, name := range p.Avoid {
 		f = c.pool.And(f, c.pool.Always(c.pool.Not(named("avoid", c.atSwitchOrHost, name))))
 	}
 	if p.LTL != "" {
 		f = c.pool.And(f, named("ltl", func(text string) (ltl.Formula, error) { return c.pool.Parse(text, c.resolve) }, p.LTL))
 	}
-	return f
+	c.formulas = append(c.formulas, c.pool.And(way, f))
+	c.ofCopies = append(c.ofCopies, c.pool.And(c.pool.Or(c.pool.Not(arrives), way), f))
+	c.reach = append(c.reach, host)
 }
 
 // way is the paper's formula for a chain: each stop comes before any later
@@ -259,6 +295,7 @@ func (c *compiler) atPort(text string) (ltl.Formula, error) {
 	if !ok {
 		return ltl.False, fmt.Errorf("no link or host is at %s, so no packet arrives there", text)
 	}
+	c.ports = append(c.ports, site)
 	return c.atSites(site, site+1), nil
 }
 

@@ -3,6 +3,7 @@ package modelcheck
 import (
 	"slices"
 
+	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/graph"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/ltl"
 )
@@ -13,6 +14,7 @@ type traits uint8
 const (
 	loops traits = 1 << iota
 	uncovered
+	aborts // can abort a switch
 	hitsDeadLink
 	arrives    // ends anywhere but in a drop
 	meetsGuard // passes a lookup that depends on a change
@@ -25,11 +27,13 @@ type summary struct {
 	hops   int32 // of the longest trace
 }
 
+func (s summary) has(t traits) bool { return s.traits&t != 0 }
+
 // side evaluates a class with every change made, or with none.
 type side struct {
 	*logic
-	g     *graph.Graph
-	isNew bool
+	g      *graph.Graph
+	tables tables
 
 	summaries []summary
 
@@ -79,11 +83,17 @@ func (s *side) summary(n int32) summary {
 	if len(out) == 0 {
 		sum.traits |= endTraits(s.g.Nodes[n].Site)
 	}
+	if s.g.Nodes[n].Flaw == graph.Aborts {
+		sum.traits |= aborts
+	}
+	if s.g.Changes(n) {
+		sum.traits |= meetsGuard
+	}
 	for _, e := range out {
 		if e.Lo != e.Hi {
 			sum.traits |= meetsGuard
 		}
-		if s.g.OnSide(e, s.isNew) {
+		if s.tables.allow(s.g.Guard(e)) {
 			next := s.summary(e.To)
 			sum = summary{sum.traits | next.traits, max(sum.hops, next.hops+1)}
 		}
@@ -94,7 +104,7 @@ func (s *side) summary(n int32) summary {
 
 // satisfies reports whether every trace from a node, none of which loops, keeps a property.
 func (s *side) satisfies(n, property int32) bool {
-	if l := s.labeller(s.task(property)); l != s.labelled {
+	if l := s.labeller(s.task(s.g, property)); l != s.labelled {
 		s.labelled, s.stamp = l, s.stamp+1
 	}
 	_, wrong := s.labelled.Wrong(s.label(n))
@@ -107,11 +117,12 @@ func (s *side) label(n int32) ltl.Label {
 	}
 	label, out := ltl.Empty, s.g.Out(n)
 	for _, e := range out {
-		if s.g.OnSide(e, s.isNew) {
+		if s.tables.allow(s.g.Guard(e)) {
 			label = s.labelled.Union(label, s.label(e.To))
 		}
 	}
 	switch {
+	case s.g.Nodes[n].Pass != 0: // no position of the trace
 	case len(out) > 0:
 		label = s.labelled.Before(s.letter(s.g, n), label)
 	case s.g.Nodes[n].Site == graph.NotCovered:
@@ -123,39 +134,58 @@ func (s *side) label(n int32) ltl.Label {
 	return label
 }
 
-// follow returns the turns of a trace that takes, at each node, the first edge that it likes.
-func (s *side) follow(n int32, likes func(from, to int32) bool) (turns []int32) {
+// follow returns a trace that takes, at each node, the first edge that it likes, or else the first.
+func (s *side) follow(n int32, likes func(from, to int32) bool) trace {
+	source := n
+	var turns []int32
 	for seen := map[int32]bool{}; !seen[n]; {
 		seen[n] = true
-		turn := -1
-		for i, e := range s.g.Out(n) {
-			if turn < 0 && s.g.OnSide(e, s.isNew) && likes(n, e.To) {
-				turn = i
-			}
+		there := func(e guard.Edge) bool { return s.tables.allow(s.g.Guard(e)) }
+		turn := slices.IndexFunc(s.g.Out(n), func(e guard.Edge) bool { return there(e) && likes(n, e.To) })
+		if turn < 0 {
+			turn = slices.IndexFunc(s.g.Out(n), there)
 		}
 		if turn < 0 {
 			break
 		}
 		turns, n = append(turns, int32(turn)), s.g.Out(n)[turn].To
 	}
-	return turns
+	return walk(s.g, source, turns)
 }
 
 // traceWith returns a trace that has a trait.
-func (s *side) traceWith(n int32, t traits) []int32 {
+func (s *side) traceWith(n int32, t traits) trace {
 	return s.follow(n, func(_, to int32) bool { return s.summaries[to].traits&t != 0 })
 }
 
 // traceAgainst returns a trace that breaks a property.
-func (s *side) traceAgainst(n, property int32) []int32 {
+func (s *side) traceAgainst(n, property int32) trace {
 	s.satisfies(n, property)
 	want, _ := s.labelled.Wrong(s.label(n))
 	return s.follow(n, func(from, to int32) bool {
 		members := s.labelled.Members(s.label(to))
+		if s.g.Nodes[from].Pass != 0 {
+			return slices.Contains(members, want)
+		}
 		i := slices.IndexFunc(members, func(v ltl.Valuation) bool { return s.labelled.Step(s.letter(s.g, from), v) == want })
 		if i >= 0 {
 			want = members[i]
 		}
 		return i >= 0
 	})
+}
+
+// trackers lists the connection trackers that a node's packets can meet.
+func (s *side) trackers(source int32) (ids []uint64) {
+	seen := map[int32]bool{source: true}
+	for work := []int32{source}; len(work) > 0; work = work[1:] {
+		s.g.Trackers(work[0], s.tables == newTables, func(id uint64) { ids = append(ids, id) })
+		for _, e := range s.g.Out(work[0]) {
+			if !seen[e.To] && s.tables.allow(s.g.Guard(e)) {
+				seen[e.To] = true
+				work = append(work, e.To)
+			}
+		}
+	}
+	return ids
 }

@@ -71,6 +71,10 @@ type Path struct {
 	Fate   Fate   `json:"fate"`
 	Host   string `json:"host,omitempty"`    // where it was delivered
 	Header string `json:"headers,omitempty"` // the fields rewritten on delivery
+
+	Misses    string   `json:"misses,omitempty"`     // the host that no other copy of the packet gets to either
+	DeadLinks []string `json:"dead_links,omitempty"` // the links that are taken to have failed, such as "A:1 - B:2"
+	Given     string   `json:"given,omitempty"`      // what else is taken to be so, such as that its connection is established
 }
 
 // Hop is one arrival at a switch.
@@ -91,8 +95,9 @@ type Finding struct {
 
 // Report is the result of Check.
 type Report struct {
-	Violations  []Finding `json:"violations,omitempty"`  // at most one for each property
+	Violations  []Finding `json:"violations,omitempty"`  // at most one for each property and set of dead links
 	NotCovered  []Finding `json:"not_covered,omitempty"` // packets that reach something unmodelled
+	Aborts      []Finding `json:"aborts,omitempty"`      // packets that can abort Open vSwitch; they are not covered either
 	Assumptions []string  `json:"assumptions,omitempty"`
 	Classes     int       `json:"classes"`
 	States      int       `json:"states"`

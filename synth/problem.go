@@ -80,7 +80,7 @@ func (u *units) newModel(ctx context.Context) (*modelcheck.Model, error) {
 	posed := update.Update{Network: u.Network, Tables: u.from, Steps: u.steps, Down: u.Down, Absent: u.Absent}
 	posed.LoseCopies, posed.LinkFailures, posed.Strict = u.LoseCopies, u.LinkFailures, u.Strict
 	if u.usesTags() {
-		posed.Tag = u.TagVLAN
+		posed.Tag, posed.Untagged = u.TagVLAN, true
 	}
 	posed.Demands = u.Bandwidth.traffic()
 	m, err := modelcheck.NewModel(ctx, posed, u.Properties, u.Preserve)
@@ -94,14 +94,6 @@ func (u *units) newModel(ctx context.Context) (*modelcheck.Model, error) {
 // refusal says why no order of the steps may run, or returns nil.
 func (u *units) refusal(ctx context.Context, m *modelcheck.Model) (*Plan, error) {
 	violations := m.Violations
-	if len(u.Down) > 0 {
-		// A dead link is not the target's fault.
-		report, err := modelcheck.Check(ctx, u.Network, u.To, u.Properties)
-		if err != nil {
-			return nil, err
-		}
-		violations = report.Violations
-	}
 	absent := slices.IndexFunc(u.steps, func(s update.Step) bool { return slices.Contains(u.Absent, s.Switch) })
 	switch unpromised := slices.Concat(m.Exempt, m.NotCovered); {
 	case len(violations) > 0:

@@ -61,7 +61,7 @@ func TestPlannerFindsAPlanExactlyWhenBruteForceDoes(t *testing.T) {
 					continue
 				}
 				want := synth.Violated
-				if c.Broken(c.To) == nil {
+				if c.Violated() == nil {
 					want = map[bool]synth.Result{true: synth.Planned, false: synth.Impossible}[b.fewestRounds(true) >= 0]
 				}
 				plan := mustPlan(t, seed, c, p, synth.Options{Method: method, Checker: []string{"incremental", "batch"}[seed%7/6]})
@@ -116,7 +116,7 @@ func TestVerifierAgreesWithBruteForce(t *testing.T) {
 	for seed := range plain.Seeds(1000) {
 		c, p := awkward(seed)
 		b, r := newBrute(c, p, []synth.Method{synth.Switch, synth.Rule}[seed/12%2]), rand.New(rand.NewPCG(seed, 3))
-		sound := c.Broken(c.To) == nil
+		sound := c.Violated() == nil
 		for range 3 {
 			rounds, waits := make([]uint, 1+r.IntN(5)), r.Uint()
 			for i := range b.units {

@@ -144,6 +144,7 @@ func usedGroups(t flow.Table) (ids []uint32) {
 func (r *replay) describe(plan *Plan, m *modelcheck.Model, maxHops int) {
 	plan.Version, plan.Result, plan.MaxHops = PlanVersion, Planned, maxHops
 	plan.Exempt, plan.NotCovered, plan.Assumptions = m.Exempt, m.NotCovered, m.Assumptions
+	plan.Impact = m.Impact()
 	plan.PeakFlows = make(map[string]int, len(r.peaks))
 	for sw, peak := range r.peaks {
 		plan.PeakFlows[r.Network.Switches[sw].Name] = peak

@@ -36,6 +36,9 @@ type Update struct {
 	Absent []int           // switches that cannot be reached
 	Tag    uint16          // the VLAN of version tags, which no host sends; 0 if none are about
 
+	Untagged bool      // hosts send no frame with a VLAN tag, but for VLANs
+	VLANs    []Traffic // with Untagged
+
 	LoseCopies   bool // hosts that surely get a packet before and after need not throughout
 	LinkFailures int  // promises hold under each set of at most this many dead links
 	Strict       bool // look for old loops even among packets that no step can touch
@@ -58,6 +61,9 @@ func (s *Step) Vars() int {
 	}
 	return 1
 }
+
+// EveryHost as the Host of one of Update.VLANs stands for all of them.
+const EveryHost = -1
 
 // Traffic is the packets that one host sends.
 type Traffic struct {

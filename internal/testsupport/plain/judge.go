@@ -58,7 +58,7 @@ func (c *Case) BrokenByFailures(tables []flow.Table) (names []string) {
 func (c *Case) Violated() []string {
 	w, from := world{Case: c}, atRest(c.From)
 	return w.broken(atRest(c.To), func(packet Packet) bool {
-		return !c.released && w.send(packet, from).loops && !slices.ContainsFunc(c.properties, func(p *Property) bool { return p.selects(c, packet) })
+		return w.send(packet, from).loops && !slices.ContainsFunc(c.properties, func(p *Property) bool { return p.selects(c, packet) })
 	})
 }
 
@@ -113,7 +113,7 @@ func (c *Case) promises() []owed {
 // receivers applies the two rules about copies. A host that a packet surely
 // reaches before and after, it surely reaches throughout; and so for "some other host".
 func (c *Case) receivers(before, after *fate) (lists [][]string) {
-	if c.released || c.LoseCopies || c.Preserve == modelcheck.PreserveNone {
+	if c.LoseCopies || c.Preserve == modelcheck.PreserveNone {
 		return nil
 	}
 	var others []string

@@ -31,7 +31,6 @@ type Case struct {
 	LinkRate     int64 // of every link between switches
 	WorstECMP    bool
 
-	released   bool
 	limited    []limit
 	properties []*Property
 	ports      [][]uint32
@@ -51,7 +50,7 @@ type generator struct {
 
 // Random makes a case. Most of its targets are sound, and most of its updates need care.
 func Random(seed uint64) *Case {
-	g := generator{&Case{released: true}, rand.New(rand.NewPCG(seed, 0))}
+	g := generator{&Case{}, rand.New(rand.NewPCG(seed, 0))}
 	g.Preserve = pick(g, modelcheck.PreserveOutcomes, modelcheck.PreserveOutcomes, modelcheck.PreservePaths, modelcheck.PreserveNone)
 	g.wire(pick(g, 3, 4, 5, 5, 6), 2)
 	g.listPackets()

@@ -110,9 +110,6 @@ func (w world) ways(table *Table, here state) []way {
 		} else {
 			run = pipeline.Process(sw, here.At.Number, here.Header.Value())
 		}
-		if w.released {
-			run = pipeline.Complete(sw, run)
-		}
 		if run.Unmodelled || run.Overflow {
 			panic(fmt.Sprintf("plain: a random table is not modelled: %v", table.Flows))
 		}

@@ -1,66 +1,59 @@
 package graph
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
 )
 
-// edgeSet gathers one node's edges and drops the literals that make no
+// guarded is an edge.
+type guarded[T comparable] struct {
+	to    T
+	guard []guard.Lit // sorted
+}
+
+// mergeEdges sorts one node's edges and drops the literals that make no
 // difference, so that a change which a packet does not notice guards nothing.
-type edgeSet struct {
-	edges []guarded
-}
-
-type guarded struct {
-	to   int32
-	lits []guard.Lit // sorted
-}
-
-// Simplifying takes quadratic time and is optional, so it stops at this many guards for one target.
-const maxSimplified = 64
-
-func (s *edgeSet) add(to int32, lits []guard.Lit) { s.edges = append(s.edges, guarded{to, lits}) }
-
-func (s *edgeSet) flush(g *guard.Graph) {
-	slices.SortStableFunc(s.edges, func(a, b guarded) int { return cmp.Compare(a.to, b.to) })
-	for rest := s.edges; len(rest) > 0; {
-		n := 1
-		for n < len(rest) && rest[n].to == rest[0].to {
-			n++
+func mergeEdges[T comparable](edges []guarded[T], compare func(a, b T) int) []guarded[T] {
+	slices.SortStableFunc(edges, func(a, b guarded[T]) int { return compare(a.to, b.to) })
+	var buf [8][]guard.Lit
+	merged := edges[:0]
+	for len(edges) > 0 {
+		to, guards := edges[0].to, buf[:0]
+		for ; len(edges) > 0 && edges[0].to == to; edges = edges[1:] {
+			guards = append(guards, edges[0].guard)
 		}
-		same := rest[:n]
-		if rest = rest[n:]; n > 1 && n <= maxSimplified {
-			same = simplify(same)
-		}
-		for _, e := range same {
-			lo := int32(len(g.Lits))
-			g.Lits = append(g.Lits, e.lits...)
-			g.Edges = append(g.Edges, guard.Edge{To: e.to, Lo: lo, Hi: int32(len(g.Lits))})
+		for _, g := range simplify(guards) {
+			merged = append(merged, guarded[T]{to, g})
 		}
 	}
-	s.edges = s.edges[:0]
+	return merged
 }
 
+// Simplifying takes quadratic time and is optional, so it stops at this many guards.
+const maxSimplified = 64
+
 // simplify shortens a disjunction of guards: a | a&b is a, and a&v | a&b&!v is a&v | a&b.
-func simplify(edges []guarded) []guarded {
-	for again := true; again; {
+func simplify(guards [][]guard.Lit) [][]guard.Lit {
+	if len(guards) > maxSimplified {
+		slices.SortFunc(guards, slices.Compare)
+		guards = slices.CompactFunc(guards, slices.Equal)
+	}
+	for again := len(guards) <= maxSimplified; again; {
 		again = false
-		for i := 0; i < len(edges); i++ {
-			for j := 0; j < len(edges) && i < len(edges); j++ {
-				switch opposed, ok := subsumes(edges[i].lits, edges[j].lits); {
+		for i := 0; i < len(guards); i++ {
+			for j := 0; j < len(guards) && i < len(guards); j++ {
+				switch opposed, ok := subsumes(guards[i], guards[j]); {
 				case i == j || !ok:
 				case opposed < 0:
-					edges, again = slices.Delete(edges, j, j+1), true
+					guards, again = slices.Delete(guards, j, j+1), true
 				default:
-					lits := edges[j].lits
-					edges[j].lits, again = slices.Concat(lits[:opposed], lits[opposed+1:]), true
+					guards[j], again = slices.Concat(guards[j][:opposed], guards[j][opposed+1:]), true
 				}
 			}
 		}
 	}
-	return edges
+	return guards
 }
 
 // subsumes reports whether b has all of a's literals, but for at most one that

@@ -1,7 +1,8 @@
 package graph
 
 import (
-	"context"
+	"cmp"
+	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/pipeline"
@@ -18,154 +19,223 @@ const (
 
 // explorer builds the graph of one class at a time, reusing its buffers.
 type explorer struct {
-	oracle
-	g Graph
+	*Builder
+	tables *tables
+	spawns func(Scenario) bool // nil for none
+	oracle oracle
+	draft  draft
+	passes map[string]*pass // by signature
+	pieces int              // the classes that splitting has made
+
+	plainTrees     []*tree // by site
+	entryTrees     []*tree // by host
+	rewrittenTrees map[Node]*tree
+	verdicts       [1021]verdict
+
+	// The class at hand.
+	class    Packets
+	scenario Scenario
+	visit    int32 // counts the graphs; what is stamped with an earlier one is void
+	sw       int
+	g        Graph
+	stuck    []stuck // the nodes that tell its packets apart
 
 	plain     []int32 // by site: the node with nothing rewritten, plus one
 	rewritten map[Node]int32
-	headerIDs map[pipeline.Header]int32
-
-	splits []split // nodes that tell the class's packets apart
-
-	at Node // of the run in progress
-
-	visit   int32
-	cache   []cachedRuns // by switch
-	runs    []run
-	outputs []output
-	lits    []guard.Lit
-	edges   edgeSet
-
-	selection
+	canonical []stamped // by header: see header
+	hull      flow.Match
+	hullVisit int32
+	edges     []guarded[int32]
 }
 
-type split struct {
+type stuck struct {
 	node int32
-	cuts []space.Cube
+	tree *tree
+	at   *decision
 }
 
-// cachedRuns serves the other ports of a switch that does not read in_port.
-type cachedRuns struct {
-	visit, header, lo, hi int32
-	cuts                  []space.Cube
-}
+type stamped struct{ visit, value int32 }
 
-func newExplorer(b *Builder) *explorer {
-	return &explorer{
-		oracle: oracle{Builder: b}, plain: make([]int32, b.Wiring.Sites()), cache: make([]cachedRuns, len(b.rules)),
-		rewritten: map[Node]int32{}, headerIDs: map[pipeline.Header]int32{},
+func newExplorer(b *Builder, scope *space.Index) *explorer {
+	x := &explorer{
+		Builder: b, tables: newTables(b, scope), passes: map[string]*pass{},
+		plainTrees: make([]*tree, b.Wiring.Sites()), entryTrees: make([]*tree, len(b.Network.Hosts)), rewrittenTrees: map[Node]*tree{},
+		plain: make([]int32, b.Wiring.Sites()), rewritten: map[Node]int32{},
 	}
+	x.oracle.explorer = x
+	return x
 }
 
-func (x *explorer) reset(class *space.Class) {
-	x.metExpiring = false
+// fail stops all work, with the first reason given.
+func (x *explorer) fail(err error) { x.space.Err = cmp.Or(x.space.Err, err) }
+
+func (x *explorer) reset(j *job) {
 	g := &x.g
 	for _, n := range g.Nodes {
-		if x.plain[n.Site] = 0; n.Header != 0 {
+		x.plain[n.Site] = 0
+		if n != (Node{Site: n.Site}) {
 			delete(x.rewritten, n)
 		}
 	}
-	for _, h := range g.Headers {
-		delete(x.headerIDs, h)
-	}
 	*g = Graph{
 		Graph: guard.Graph{First: append(g.First[:0], 0), Edges: g.Edges[:0], Lits: g.Lits[:0]},
-		Class: class, Nodes: g.Nodes[:0], Sources: g.Sources[:0], Headers: append(g.Headers[:0], pipeline.Header{}),
+		Class: j.class, Scenario: j.scenario, Nodes: g.Nodes[:0], Sources: g.Sources[:0], passes: g.passes[:0], explorer: x,
 	}
-	x.class, x.splits, x.runs, x.outputs, x.lits = class, x.splits[:0], x.runs[:0], x.outputs[:0], x.lits[:0]
+	x.class, x.scenario, x.stuck = j.class, j.scenario, x.stuck[:0]
 	x.visit++
+	for _, f := range j.facts {
+		f.tree.known, f.tree.knownVisit = f.pass, x.visit
+	}
 }
 
 // explore builds the states that some hosts' packets of a class can reach.
-func (x *explorer) explore(ctx context.Context, class *space.Class, hosts []int) error {
-	x.reset(class)
+func (x *explorer) explore(j *job, hosts []int32) {
+	x.reset(j)
+	x.addSources(hosts)
 	g := &x.g
-	for _, h := range hosts {
-		g.Sources = append(g.Sources, Source{Host: h, Node: x.node(x.Wiring.Entry(h), 0)})
-	}
-	for n := int32(0); int(n) < len(g.Nodes); n++ {
-		if n%16 == 0 && ctx.Err() != nil {
-			return ctx.Err()
-		}
+	for n := int32(0); int(n) < len(g.Nodes) && !x.space.Spend(2); n++ {
 		if len(g.Nodes) > maxStates || len(g.Edges) > maxEdges {
-			return update.TooLarge("rewrites take one kind of packet through too many states; look for flows that count in a header field")
+			x.fail(update.TooLarge("rewrites take one kind of packet through too many states; look for flows that count in a header field"))
 		}
-		if x.Wiring.IsPort(g.Nodes[n].Site) {
-			if err := x.expand(ctx, n); err != nil {
-				return err
-			}
+		if int(n) >= len(g.Sources) && x.Wiring.IsPort(g.Nodes[n].Site) {
+			t := x.treeOf(g.Nodes[n])
+			p, at := x.passOf(t)
+			x.setPass(n, p, stuck{n, t, at})
+		}
+		if p := g.passes[n]; p != nil {
+			x.addEdges(p)
 		}
 		g.First = append(g.First, int32(len(g.Edges)))
 	}
-	return x.solver.Err
 }
 
-func (x *explorer) node(site Site, header int32) int32 {
-	n := Node{site, header}
-	id := x.plain[site]
-	if header != 0 {
+// passOf returns what the class does from a state, or else the decision that it has no answer to.
+func (x *explorer) passOf(t *tree) (*pass, *decision) {
+	if t.knownVisit == x.visit {
+		return t.known, nil
+	}
+	d := x.resolve(t, &t.decision)
+	return d.pass, d
+}
+
+func (x *explorer) setPass(n int32, p *pass, otherwise stuck) {
+	if x.g.passes[n] = p; p == nil {
+		x.stuck = append(x.stuck, otherwise)
+	}
+}
+
+// addSources makes the first nodes. Hosts whose packets go the same ways from one switch share theirs.
+func (x *explorer) addSources(hosts []int32) {
+	g := &x.g
+	x.space.Spend(len(hosts))
+	for _, host := range hosts {
+		t := x.entryTree(host)
+		p, at := x.passOf(t)
+		shares := p != nil && !x.selection.named[host]
+		if shares && p.source.visit == x.visit {
+			s := &g.Sources[p.source.value]
+			s.Also = append(s.Also, host)
+			continue
+		}
+		if !x.admits(x.class, host) {
+			continue
+		}
+		n := x.node(t.node)
+		if shares {
+			p.source = stamped{x.visit, n}
+		}
+		g.Sources = append(g.Sources, Source{Host: int(host), Node: n})
+		x.setPass(n, p, stuck{n, t, at})
+	}
+}
+
+func (x *explorer) node(n Node) int32 {
+	isPlain := n == Node{Site: n.Site}
+	id := x.plain[n.Site]
+	if !isPlain {
 		id = x.rewritten[n]
 	}
-	if id == 0 {
-		x.g.Nodes = append(x.g.Nodes, n)
-		if id = int32(len(x.g.Nodes)); header == 0 {
-			x.plain[site] = id
-		} else {
-			x.rewritten[n] = id
-		}
+	if id != 0 {
+		return id - 1
+	}
+	g := &x.g
+	g.Nodes, g.passes = append(g.Nodes, n), append(g.passes, nil)
+	id = int32(len(g.Nodes))
+	if isPlain {
+		x.plain[n.Site] = id
+	} else {
+		x.rewritten[n] = id
+		g.Rewrites, g.Passes = g.Rewrites || n.Header != 0, g.Passes || n.Pass != 0
 	}
 	return id - 1
 }
 
-func (x *explorer) expand(ctx context.Context, n int32) error {
-	at := x.g.Nodes[n]
-	c := &x.cache[x.Wiring.Port(at.Site).Switch]
-	if c.visit != x.visit || c.header != at.Header {
-		runs, outputs, lits := len(x.runs), len(x.outputs), len(x.lits)
-		shared, err := x.process(ctx, at)
-		if err != nil {
-			return err
+func (x *explorer) addEdges(p *pass) {
+	x.g.Copies = x.g.Copies || p.copying
+	if !p.rewrites && !x.scenario.hasDeadLinks() {
+		for _, e := range p.edges {
+			x.addEdge(x.node(e.to), e.guard)
 		}
-		if *c = (cachedRuns{x.visit, at.Header, int32(runs), int32(len(x.runs)), x.cuts}); !shared {
-			defer func() { c.visit, x.runs, x.outputs, x.lits = 0, x.runs[:runs], x.outputs[:outputs], x.lits[:lits] }()
-		}
+		return
 	}
-	if c.cuts != nil {
-		x.splits = append(x.splits, split{n, c.cuts})
-		return nil
-	}
-	x.cuts = nil
-	for _, r := range x.runs[c.lo:c.hi] {
-		lits, sent := x.lits[r.litLo:r.litHi], false
-		for _, out := range x.outputs[r.outLo:r.outHi] {
-			x.Wiring.Send(at.Site, out.port, func(to Site, tunnel bool) {
-				header := out.header
-				if sent = true; tunnel {
-					header = out.tunnel
-				}
-				if header != 0 && x.Wiring.IsPort(to) && x.showsInnerTag(header) {
-					to = NotCovered
-				}
-				x.edges.add(x.node(to, header), lits)
-			})
-		}
-		if !sent && !r.partial {
-			x.edges.add(x.node(r.end, at.Header), lits)
+	// Copies that differ may come to one node, and then their guards merge.
+	x.edges = x.edges[:0]
+	for _, w := range p.ways {
+		for _, c := range w.copies {
+			x.edges = append(x.edges, guarded[int32]{x.follow(c).To, w.guard})
 		}
 	}
-	if x.edges.flush(&x.g.Graph); x.cuts != nil {
-		x.splits = append(x.splits, split{n, x.cuts})
+	for _, e := range mergeEdges(x.edges, cmp.Compare) {
+		x.addEdge(e.to, e.guard)
 	}
-	return nil
 }
 
-var innerTags = [...]flow.Match{flow.NewMatch(flow.Exact(flow.EthType, 0x8100)), flow.NewMatch(flow.Exact(flow.EthType, 0x88a8))}
+func (x *explorer) addEdge(to int32, lits []guard.Lit) {
+	g := &x.g
+	lo := int32(len(g.Lits))
+	g.Lits = append(g.Lits, lits...)
+	g.Edges = append(g.Edges, guard.Edge{To: to, Lo: lo, Hi: int32(len(g.Lits))})
+}
 
-// showsInnerTag reports whether a host sent two VLAN tags and the first is
-// gone. The next switch would read the second, of which the class says nothing.
-func (x *explorer) showsInnerTag(header int32) bool {
-	h := &x.g.Headers[header]
-	now := h.Fields.Known.Get(flow.VLANVID)
-	return now.Mask.AndNot(now.Value).Lo&flow.VLANPresent != 0 && h.Tags.Len == 0 &&
-		(x.Test(h.Fields, innerTags[0]) || x.Test(h.Fields, innerTags[1]))
+// follow returns where a copy comes to, for the class and scenario at hand.
+func (x *explorer) follow(c copyTo) guard.Copy {
+	c.to.Header = x.header(c.to.Header)
+	if c.out >= 0 && (x.isDead(c.out) || x.isDead(c.to.Site)) {
+		c = copyTo{Node{Site: DeadLink, Header: c.to.Header}, -1}
+	}
+	return guard.Copy{To: x.node(c.to), Out: int32(c.out)}
+}
+
+// header returns a header less the bits that were written with what the class has anyway.
+func (x *explorer) header(id int32) int32 {
+	if id == 0 {
+		return 0
+	}
+	if int(id) >= len(x.canonical) {
+		x.canonical = append(x.canonical, make([]stamped, len(x.headers.values))...)
+	}
+	if x.canonical[id].visit == x.visit {
+		return x.canonical[id].value
+	}
+	if x.hullVisit != x.visit {
+		x.hull, x.hullVisit = x.space.Hull(x.class.Set), x.visit
+	}
+	h := x.headers.values[id]
+	h.Fields.Known = x.differing(h.Fields.Known)
+	for _, s := range [...]*pipeline.Stack{&h.Tags, &h.Labels} {
+		for i := range s.Len {
+			s.At[i].Known = x.differing(s.At[i].Known)
+		}
+	}
+	x.canonical[id] = stamped{x.visit, x.headers.of(&h)}
+	return x.canonical[id].value
+}
+
+func (x *explorer) differing(m flow.Match) flow.Match {
+	terms := slices.Collect(m.Terms())
+	for i, t := range terms {
+		sent := x.hull.Get(t.Field)
+		terms[i].Mask = t.Mask.AndNot(sent.Mask.AndNot(sent.Value.Xor(t.Value)))
+	}
+	return flow.NewMatch(terms...)
 }

@@ -6,6 +6,8 @@ import (
 
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/pipeline"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/classify"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
@@ -13,140 +15,182 @@ import (
 
 // oracle answers the pipeline's questions for a whole class. Where the answer
 // depends on a change, it tries both and records a literal. Where it differs
-// within the class, it records how to split the class, and the run is void.
+// within the class, the oracle is stuck, and the run is void.
 type oracle struct {
-	*Builder
+	*explorer
 	pipeline.Choices
-	solver space.Solver
-	class  *space.Class
 
 	sw      int
-	holds   *rules
-	assumed []guard.Lit
-	cuts    []space.Cube
+	holds   *held
+	answers []answer  // to the questions so far
+	at      *decision // where they lead
+	stuck   bool
 
-	expiring    bool // flows with a timeout may be gone
-	metExpiring bool // the class has met one
-	sawDeadLink bool // a group has asked after a port whose link is down
-
-	written, want, rest space.Cube
-	tied                []*flow.Flow
-
-	// The last search, which the next run or the next switch often repeats.
-	asked *space.Index
-	query space.Cube
-	found []int32
+	// The run in progress.
+	assumed     []guard.Lit
+	selected    *flow.Group
+	bucket      int
+	share       float64
+	trackers    []uint64
+	sawDeadLink bool
 }
 
-type relation uint8
-
-const (
-	outside relation = iota
-	partly
-	inside
-)
-
-// meets reports whether a packet of the class is in a cube once some bits are
-// written. It leaves in o.rest what the cube asks of the other bits.
-func (o *oracle) meets(cube, written space.Cube) bool {
-	if !cube.Overlaps(written) {
-		return false
+// ask returns the class's answer, and records the question in the pass's decision tree.
+func (o *oracle) ask(q question) uint32 {
+	if i := slices.IndexFunc(o.answers, func(a answer) bool { return a.question == q }); i >= 0 {
+		return o.answers[i].value
 	}
-	o.rest = cube.Free(written, o.rest[:0])
-	return o.class.Cube.Within(o.rest) || o.solver.Witness(o.class, o.rest) != nil
-}
-
-func (o *oracle) relate(cube, written space.Cube) relation {
-	switch {
-	case !o.meets(cube, written):
-		return outside
-	case o.class.Cube.Within(o.rest) || o.solver.Witness(o.class, nil, o.rest) == nil:
-		return inside
+	if o.stuck {
+		return 0
 	}
-	return partly
+	o.at.question = q
+	value, ok := o.answer(q)
+	if !ok {
+		o.stuck = true
+		return 0
+	}
+	o.answers = append(o.answers, answer{q, value})
+	o.at = o.at.child(value)
+	return value
 }
 
-func (o *oracle) cut() { o.cuts = append(o.cuts, slices.Clone(o.rest)) }
+func (o *oracle) leaf(f diagram.Node) diagram.Node {
+	if o.space.IsLeaf(f) {
+		return f
+	}
+	return diagram.Node(o.ask(question{leafOf, uint32(f)}))
+}
 
 func (o *oracle) Test(v pipeline.Values, want flow.Match) bool {
-	o.written, o.want = o.Layout.Append(o.written[:0], v.Known.Filter(o.Layout.Fields.Has)), o.Layout.Append(o.want[:0], want)
-	r := o.relate(o.want, o.written)
-	if r == partly && o.cuts == nil {
-		o.cut()
+	return o.leaf(o.space.Matching(v, want)) == diagram.All
+}
+
+// Each bit that an action reads and that a class leaves free doubles the classes.
+const maxFreeBits = 6
+
+func (o *oracle) Read(v pipeline.Values, f flow.Field, mask flow.Bits) (value flow.Bits, ok bool) {
+	bits, free := map[int]diagram.Node{}, 0
+	for n := range f.Info().Width {
+		if bit := space.Bit(n); !mask.And(bit).IsZero() {
+			bits[n] = o.space.Matching(v, flow.NewMatch(flow.Term{Field: f, Value: bit, Mask: bit}))
+			free += int(o.ask(question{varies, uint32(bits[n])}))
+		}
 	}
-	return r == inside
+	for n := 0; n < f.Info().Width && free <= maxFreeBits; n++ {
+		if o.leaf(bits[n]) == diagram.All {
+			value = value.Or(space.Bit(n))
+		}
+	}
+	return value, free <= maxFreeBits
+}
+
+func (o *oracle) Symbolic() bool { return true }
+
+func (o *oracle) Reads(f flow.Field) bool { return o.read.Has(f) }
+
+func (o *oracle) Tracker(zone uint16) (uint64, pipeline.Connection) {
+	id := o.Wiring.Tracker(o.sw, zone)
+	o.trackers = append(o.trackers, id)
+	return id, pipeline.Connection(o.ask(question{kind: connection}))
+}
+
+func (o *oracle) Live(port uint32) bool {
+	live := port == flow.PortLocal || o.ask(question{isLive, port}) != 0
+	if _, plugged := o.Wiring.PortSite(topology.Port{Switch: o.sw, Number: port}); plugged && !live {
+		o.sawDeadLink = true
+	}
+	return live
+}
+
+func (o *oracle) Select(g *flow.Group, live []*flow.Bucket) int {
+	total := 0
+	for _, b := range live {
+		total += int(b.Weight)
+	}
+	o.selected, o.bucket = g, o.Choose(len(live))
+	o.share = float64(live[o.bucket].Weight) / float64(total)
+	return o.bucket
 }
 
 func (o *oracle) Lookup(id uint8, v pipeline.Values) *flow.Flow {
-	i := slices.IndexFunc(o.holds.tables, func(t table) bool { return t.id == id })
-	if i < 0 || o.cuts != nil {
+	t := o.holds.table(id)
+	if t == nil || o.stuck {
 		return nil
 	}
-	t := &o.holds.tables[i]
-	o.written = o.Layout.Append(o.written[:0], v.Known.Filter(o.Layout.Fields.Has))
-	o.want, o.tied = o.class.Cube.Overwrite(o.written, o.want[:0]), o.tied[:0]
-	if t.index != o.asked || !slices.Equal(o.want, o.query) {
-		o.asked, o.query, o.want = t.index, o.want, o.query
-		o.found = t.index.Overlapping(o.query, o.found[:0])
-		slices.Sort(o.found)
-	}
-	for k, i := range o.found {
-		f := t.flows[i]
-		if len(o.tied) > 0 && f.item.Priority < o.tied[0].Priority {
-			break
-		}
-		if o.irrelevant(f) {
-			continue
-		}
-		switch r := o.relate(t.index.Cube(i), o.written); {
-		case r == outside || !o.present(f.since, f.until):
-		case r == partly:
-			o.cutAll(t, o.found[k:])
-			return nil
-		case !o.expired(f.item):
-			o.tied = append(o.tied, f.item)
-		}
-	}
-	if len(o.tied) == 0 {
-		return nil
-	}
-	f := o.tied[o.Choose(len(o.tied))]
-	if o.Met != nil {
+	f := o.lookUp(t, v, true)
+	if f != nil && o.Met != nil {
 		o.Met(o.sw, f)
 	}
 	return f
 }
 
-// irrelevant reports whether it makes no difference to this run if a flow matches:
-// it is not there, or it ties with one that does the same.
-func (o *oracle) irrelevant(f version[flow.Flow]) bool {
-	return o.settled(f.since, false) || o.settled(f.until, true) ||
-		slices.ContainsFunc(o.tied, func(t *flow.Flow) bool { return t.Do.Equal(f.item.Do) && !f.item.IsForeign() })
-}
-
-func (o *oracle) expired(f *flow.Flow) bool {
-	if !o.expiring || !f.Expires() {
-		return false
-	}
-	o.metExpiring = true
-	return o.Choose(2) == 1
-}
-
-// cutAll splits by a whole table at once, down to a flow that hides the rest.
-func (o *oracle) cutAll(t *table, candidates []int32) {
-	for _, i := range candidates {
-		switch f := t.flows[i]; {
-		case len(o.tied) > 0 && f.item.Priority < o.tied[0].Priority:
-			return
-		case o.irrelevant(f) || !o.meets(t.index.Cube(i), o.written):
-		case !o.class.Cube.Within(o.rest):
-			if n := len(o.cuts); n == 0 || !slices.Equal(o.cuts[n-1], o.rest) {
-				o.cut()
+// lookUp goes down the flows that match, a priority at a time, until one is there.
+func (o *oracle) lookUp(t *table, values pipeline.Values, conjunctions bool) *flow.Flow {
+	v := o.tables.view(t, values)
+	for list := o.compiler.Candidates(o.leaf(v.root)); len(list) > 0 && !o.stuck; {
+		band := classify.Band(list)
+		list = list[len(band):]
+		var buf [4]*flow.Flow
+		if tied := o.there(buf[:0], v, band, false); len(tied) > 0 {
+			return tied[o.Choose(len(tied))]
+		}
+		if conjunctions && t.clauses {
+			if f := o.conjoin(t, values, o.there(nil, v, band, true)); f != nil {
+				return f
 			}
-		case (f.since == never || o.settled(f.since, true)) && (f.until == never || o.settled(f.until, false)):
-			return
 		}
 	}
+	return nil
+}
+
+// there appends the clauses, or the other flows, of one priority that the switch holds.
+func (o *oracle) there(flows []*flow.Flow, v *view, band []classify.Candidate, clauses bool) []*flow.Flow {
+	global := func(local int32) guard.Var {
+		if local == classify.Never {
+			return never
+		}
+		return v.vars[local]
+	}
+	for _, c := range band {
+		f := v.flows[c.Behaviour]
+		if c.Clause == clauses && !slices.Contains(flows, f) && o.present(global(c.Since), global(c.Until)) && !o.expired(c) {
+			flows = append(flows, f)
+		}
+	}
+	return flows
+}
+
+func (o *oracle) expired(c classify.Candidate) bool {
+	return c.Expires && o.ask(question{kind: mayExpire}) != 0 && o.Choose(2) == 1
+}
+
+// conjoin looks a packet up again with the id of a conjunction whose clauses it all meets.
+func (o *oracle) conjoin(t *table, values pipeline.Values, clauses []*flow.Flow) *flow.Flow {
+	var complete []uint32
+	met := map[uint32]uint64{} // by id: a bit for each clause
+	for _, f := range clauses {
+		for _, a := range f.Do.Apply {
+			c, ok := a.Args.(flow.ConjunctionArgs)
+			if !ok {
+				continue
+			}
+			met[c.ID] |= 1 << (c.Clause - 1)
+			if met[c.ID] == 1<<c.Clauses-1 && !slices.Contains(complete, c.ID) {
+				complete = append(complete, c.ID)
+			}
+		}
+	}
+	for len(complete) > 0 {
+		i := o.Choose(len(complete))
+		if f := o.lookUp(t, values.With(flow.Exact(flow.ConjID, uint64(complete[i]))), false); f != nil {
+			for k := 0; o.Met != nil && k < len(clauses); k++ {
+				o.Met(o.sw, clauses[k])
+			}
+			return f
+		}
+		complete = slices.Delete(complete, i, i+1)
+	}
+	return nil
 }
 
 func (o *oracle) Group(id uint32) *flow.Group {
@@ -160,38 +204,24 @@ func (o *oracle) Group(id uint32) *flow.Group {
 	return nil
 }
 
-func (o *oracle) Select(_ *flow.Group, live []*flow.Bucket) int { return o.Choose(len(live)) }
-
-func (o *oracle) Read(pipeline.Values, flow.Field, flow.Bits) (flow.Bits, bool) {
-	return flow.Bits{}, false
-}
-
-func (o *oracle) Symbolic() bool { return true }
-
-func (o *oracle) Tracker(zone uint16) (uint64, pipeline.Connection) {
-	return uint64(o.sw+1)<<16 | uint64(zone), pipeline.New
-}
-
-func (o *oracle) Live(port uint32) bool {
-	p := topology.Port{Switch: o.sw, Number: port}
-	live := o.Wiring.Live(p)
-	if _, plugged := o.Wiring.PortSite(p); plugged && !live {
-		o.sawDeadLink = true
-	}
-	return live
-}
-
 func (o *oracle) present(since, until guard.Var) bool {
+	if until != never && o.settled(until, true) {
+		return false
+	}
 	return (since == never || o.isNew(since)) && (until == never || !o.isNew(until))
 }
 
 // settled reports whether the run's literals give a variable some value.
 func (o *oracle) settled(v guard.Var, isNew bool) bool {
-	return v != never && slices.ContainsFunc(o.assumed, func(l guard.Lit) bool {
-		// The steps of one switch are in order, so one literal can settle another.
-		earlier, later := o.stepOf[v] < o.stepOf[l.Var()], o.stepOf[v] > o.stepOf[l.Var()]
-		return l.IsNew() == isNew && (l.Var() == v || isNew && earlier || !isNew && later)
+	return slices.ContainsFunc(o.assumed, func(l guard.Lit) bool {
+		return l.IsNew() == isNew && (l.Var() == v || isNew && o.precedes(v, l.Var()) || !isNew && o.precedes(l.Var(), v))
 	})
+}
+
+// precedes reports whether one of a switch's variables is sure to change before another.
+// Single flows may be put in any order.
+func (o *oracle) precedes(v, w guard.Var) bool {
+	return o.stepOf[v] < o.stepOf[w] && !o.Steps[o.stepOf[v]].Each && !o.Steps[o.stepOf[w]].Each
 }
 
 func (o *oracle) isNew(v guard.Var) bool {

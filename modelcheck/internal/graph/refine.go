@@ -1,172 +1,273 @@
 package graph
 
 import (
+	"errors"
 	"slices"
 
-	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/update"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 )
 
-// selection remembers, for the class at hand, how each selector relates to it.
-type selection struct {
-	known    []int32 // by selector: the visit that relation is of
-	relation []relation
-	selected []int32
+// Real tables make fewer classes than they have flows. Tables that multiply
+// each other's behaviours pass this limit before they fill the memory.
+const (
+	spareClasses   = 1_000_000
+	classesPerFlow = 4
+)
+
+// job is a class and the hosts that send it.
+type job struct {
+	class    Packets
+	scenario Scenario
+	hosts    []int32
+	facts    []fact
 }
 
-// cutsBySource returns how each source's packets must be split before their
-// graph is right, or nil if none must be.
-func (x *explorer) cutsBySource() [][]space.Cube {
-	if len(x.splits) == 0 && len(x.rewritten) > 0 {
-		x.findRevisit()
-	}
-	if len(x.splits) == 0 {
-		return x.selectSources()
-	}
-	// Only the sources that can reach a split take part in it.
-	nearest := make([]int32, len(x.g.Nodes))
-	var work []int32
-	for i, s := range x.splits {
-		nearest[s.node], work = int32(i+1), append(work, s.node)
-	}
-	preds := x.g.Predecessors()
-	for i := 0; i < len(work); i++ {
-		for _, p := range preds.Of(work[i]) {
-			if nearest[p] == 0 {
-				nearest[p], work = nearest[work[i]], append(work, p)
-			}
-		}
-	}
-	cuts := make([][]space.Cube, len(x.g.Sources))
-	for i, s := range x.g.Sources {
-		if k := nearest[s.Node]; k != 0 {
-			cuts[i] = x.splits[k-1].cuts
-		}
-	}
-	return cuts
+// fact is what all the packets of a job do from a state, though not by the same flows.
+type fact struct {
+	tree *tree
+	pass *pass
 }
 
-// findRevisit looks for a port that packets can come back to, with rewrites
-// that leave some of them as they were. For those it is a loop, so they need a
-// class in which both arrivals are one node.
-func (x *explorer) findRevisit() {
-	g := &x.g
-	ids := map[Site]int32{}
-	siteOf := make([]int32, len(g.Nodes))
-	ports := 0
-	for n, node := range g.Nodes {
-		id, ok := ids[node.Site]
-		if !ok {
-			id, ids[node.Site] = int32(len(ids)), int32(len(ids))
+// piece returns the job for some of the packets and hosts.
+func (j *job) piece(set diagram.Node, hosts []int32) job {
+	return job{Packets{set, j.class.Admitted}, j.scenario, slices.Clip(hosts), slices.Clip(j.facts)}
+}
+
+// run settles jobs, and those that they make, in waves. The jobs of a wave that have one class are joined.
+func (x *explorer) run(jobs []job, visit func(*Graph)) error {
+	for len(jobs) > 0 && x.space.Err == nil {
+		var next []job
+		for _, j := range joinJobs(jobs) {
+			next = x.settle(&j, next, visit)
 		}
-		if siteOf[n] = id; ok && x.Wiring.IsPort(node.Site) {
-			ports++
+		jobs = next
+	}
+	if errors.Is(x.space.Err, diagram.ErrTooLarge) {
+		return update.TooLarge("the flows overlap in too many ways to sort packets into classes; give overlapping flows fewer free bits, or change fewer at once")
+	}
+	return x.space.Err
+}
+
+func joinJobs(jobs []job) []job {
+	type key struct {
+		Packets
+		Scenario
+	}
+	joined, positions := jobs[:0], make(map[key]int, len(jobs))
+	for _, j := range jobs {
+		k := key{j.class, j.scenario}
+		if i, ok := positions[k]; ok {
+			joined[i].hosts = append(joined[i].hosts, j.hosts...)
+			joined[i].facts = append(joined[i].facts, j.facts...)
+		} else if j.class.Set != diagram.None {
+			positions[k] = len(joined)
+			joined = append(joined, j)
 		}
 	}
-	if ports == 0 {
-		return
-	}
-	nodes := guard.NewLists(len(ids), func(add func(key, item int32)) {
-		for n, id := range siteOf {
-			add(id, int32(n))
+	for i := range joined {
+		if j := &joined[i]; !isIncreasing(j.hosts) {
+			j.hosts = slices.Compact(slices.Sorted(slices.Values(j.hosts)))
 		}
+	}
+	return joined
+}
+
+func isIncreasing(hosts []int32) bool {
+	for i := 1; i < len(hosts); i++ {
+		if hosts[i-1] >= hosts[i] {
+			return false
+		}
+	}
+	return true
+}
+
+// settle visits the graph of those hosts whose packets of the class all behave
+// alike, if there are any. It appends finer classes for the other hosts to next.
+func (x *explorer) settle(j *job, next []job, visit func(*Graph)) []job {
+	for hosts := j.hosts; len(hosts) > 0 && x.space.Err == nil; {
+		x.explore(j, hosts)
+		if len(x.g.Sources) == 0 || x.space.Err != nil {
+			break
+		}
+		var cuts []cut
+		if len(x.stuck) == 0 {
+			cuts = x.cutsOfGraph()
+		}
+		before := len(next)
+		switch {
+		case x.space.Err != nil:
+			return next
+		case len(x.stuck) > 0:
+			next, hosts = x.splitAtSwitches(j, next)
+		case cuts != nil:
+			next, hosts = x.splitBySets(j, cuts, next)
+		default:
+			next = x.spawn(j, next)
+			visit(&x.g)
+			return next
+		}
+		x.count(len(next) - before)
+	}
+	return next
+}
+
+func (x *explorer) count(pieces int) {
+	// Each set of dead links sorts the packets that it turns aside anew.
+	limit := (spareClasses + classesPerFlow*x.flows) << (2 * x.LinkFailures)
+	if x.pieces += pieces; x.pieces > limit {
+		x.fail(update.TooLarge("the flows and properties sort packets into more than %d traffic classes; "+
+			"tables that tell packets apart by different fields multiply each other, so match on fewer fields or change less at once", limit))
+	}
+}
+
+// With this many states that tell a class's packets apart, each would cut it
+// in another order, and the hosts would never share their classes again.
+const manyStuck = 4
+
+// splitAtSwitches splits the class for the hosts that can come to a stuck node, and returns the other hosts.
+func (x *explorer) splitAtSwitches(j *job, next []job) (_ []job, settled []int32) {
+	nodes := make([]int32, len(x.stuck))
+	for i, s := range x.stuck {
+		nodes[i] = s.node
+	}
+	var all []int32
+	nearest, unsettled := make([][]int32, len(nodes)), make([]bool, len(x.g.Sources))
+	newUpstream(&x.g).each(nodes, func(s *Source, target int) {
+		nearest[target], all = s.appendHosts(nearest[target]), s.appendHosts(all)
+		unsettled[s.Node] = true
 	})
-	sites := guard.Graph{First: []int32{0}}
-	for id := range int32(len(ids)) {
-		for _, n := range nodes.Of(id) {
-			for _, e := range g.Out(n) {
-				sites.Edges = append(sites.Edges, guard.Edge{To: siteOf[e.To]})
-			}
+	for i := range x.g.Sources {
+		if !unsettled[i] {
+			settled = x.g.Sources[i].appendHosts(settled)
 		}
-		sites.First = append(sites.First, int32(len(sites.Edges)))
 	}
-	components := sites.Components(nil)
-	for id := range int32(len(ids)) {
-		if !components.Cyclic[components.Of[id]] {
+	if len(x.stuck) >= manyStuck {
+		if sets := x.splitByDestination(j.class.Set); len(sets) > 1 {
+			slices.Sort(all)
+			for _, set := range sets {
+				next = append(next, j.piece(set, all))
+			}
+			return next, settled
+		}
+	}
+	for i, s := range x.stuck {
+		if nearest[i] != nil {
+			next = x.splitAt(j, s, nearest[i], next)
+		}
+	}
+	return next, settled
+}
+
+// splitByDestination cuts a set as every stuck lookup does by destination. What
+// filters tell apart is left to the hosts that meet them, so the two counts add.
+func (x *explorer) splitByDestination(set diagram.Node) []diagram.Node {
+	sets, done := []diagram.Node{set}, map[question]bool{}
+	for _, s := range x.stuck {
+		if done[s.at.question] {
 			continue
 		}
-		for i, a := range nodes.Of(id) {
-			for _, b := range nodes.Of(id)[:i] {
-				same := x.Agreement(g, a, b)
-				if same != nil && x.solver.Witness(x.class, same) != nil {
-					x.splits = append(x.splits, split{a, []space.Cube{same}})
-					return
+		done[s.at.question] = true
+		f := diagram.Node(s.at.arg)
+		for i, n := 0, len(sets); i < n && !x.space.Spend(1); i++ {
+			if _, ok := x.space.Uniform(sets[i], f, space.DestinationEnd()); ok {
+				continue
+			}
+			for k, piece := range x.space.Split(sets[i], f, space.DestinationEnd()) {
+				if k == 0 {
+					sets[i] = piece.Set
+				} else {
+					sets = append(sets, piece.Set)
 				}
 			}
 		}
 	}
+	return sets
 }
 
-// Agreement returns the packets that have the same headers at two nodes, or nil for none.
-func (b *Builder) Agreement(g *Graph, m, n int32) space.Cube {
-	p, q := &g.Headers[g.Nodes[m].Header], &g.Headers[g.Nodes[n].Header]
-	if p.Tags != q.Tags || p.Labels != q.Labels {
+// splitAt makes a class for each thing that a state does. Packets that come to the same by different flows stay together.
+func (x *explorer) splitAt(j *job, s stuck, hosts []int32, next []job) []job {
+	var passes []*pass
+	sets := map[*pass][]diagram.Node{}
+	var descend func(d *decision, set diagram.Node)
+	descend = func(d *decision, set diagram.Node) {
+		for _, piece := range x.space.Split(set, diagram.Node(d.arg), diagram.Leaves) {
+			x.class.Set = piece.Set
+			if x.space.Err != nil {
+				return
+			}
+			at := x.resolve(s.tree, d.child(uint32(piece.Leaf)))
+			if at.pass == nil {
+				descend(at, piece.Set)
+				continue
+			}
+			if sets[at.pass] == nil {
+				passes = append(passes, at.pass)
+			}
+			sets[at.pass] = append(sets[at.pass], piece.Set)
+		}
+	}
+	descend(s.at, j.class.Set)
+	for _, p := range passes {
+		piece := j.piece(x.space.Union(sets[p]), hosts)
+		if len(sets[p]) > 1 {
+			piece.facts = append(piece.facts, fact{s.tree, p})
+		}
+		next = append(next, piece)
+	}
+	return next
+}
+
+// cut is some sources whose packets must be told apart by whether they are in each of some sets.
+type cut struct {
+	sources []int32
+	sets    []diagram.Node
+}
+
+// cutsOfGraph returns what, other than a switch, tells the packets of a finished graph apart.
+func (x *explorer) cutsOfGraph() []cut {
+	set := x.findRevisit()
+	if set == diagram.None {
+		if cuts := x.selectSources(); cuts != nil {
+			return cuts
+		}
+		set = x.decideTests()
+	}
+	if set == diagram.None {
 		return nil
 	}
-	return space.Agreement(b.Layout.Append(nil, p.Fields.Known), b.Layout.Append(nil, q.Fields.Known))
+	all := cut{sets: []diagram.Node{set}}
+	for i := range x.g.Sources {
+		all.sources = append(all.sources, int32(i))
+	}
+	return []cut{all}
 }
 
-// selectSources finds each source's properties and decides their header tests.
-func (x *explorer) selectSources() (cuts [][]space.Cube) {
-	if len(x.Selectors) == 0 {
-		return nil
-	}
-	if x.known == nil {
-		x.known, x.relation = make([]int32, len(x.Selectors)), make([]relation, len(x.Selectors))
-	}
-	g := &x.g
-	var general, tests []int32
-	for _, i := range x.generalIndex.Overlapping(x.class.Cube, nil) {
-		general = append(general, x.general[i])
-	}
-	slices.Sort(general)
-	x.selected = x.selected[:0]
-	for i := range g.Sources {
-		s, lo := &g.Sources[i], len(x.selected)
-		var own []space.Cube
-		for _, list := range [...][]int32{general, x.byHost[s.Host]} {
-			for _, p := range list {
-				if x.known[p] != x.visit {
-					x.known[p], x.relation[p] = x.visit, x.relate(x.selectorCubes[p], x.nothing)
-					if x.relation[p] == inside {
-						tests = append(tests, x.Selectors[p].Tests...)
-					}
-				}
-				switch {
-				case x.relation[p] == outside || x.Selectors[p].Hosts == nil && x.Selectors[p].Except == s.Host:
-				case x.relation[p] == inside:
-					x.selected = append(x.selected, p)
-				default:
-					own = append(own, x.selectorCubes[p])
+func (x *explorer) splitBySets(j *job, cuts []cut, next []job) (_ []job, settled []int32) {
+	unsettled := make([]bool, len(x.g.Sources))
+	for _, c := range cuts {
+		var hosts []int32
+		for _, i := range c.sources {
+			hosts, unsettled[i] = x.g.Sources[i].appendHosts(hosts), true
+		}
+		pieces := []diagram.Node{j.class.Set}
+		for _, set := range c.sets {
+			for i, n := 0, len(pieces); i < n && !x.space.Spend(1); i++ {
+				if _, ok := x.space.Uniform(pieces[i], set, diagram.Leaves); !ok {
+					pieces = append(pieces, x.space.And(pieces[i], set))
+					pieces[i] = x.space.AndNot(pieces[i], set)
 				}
 			}
 		}
-		if s.Selected = x.selected[lo:]; own != nil {
-			if cuts == nil {
-				cuts = make([][]space.Cube, len(g.Sources))
-			}
-			cuts[i] = own
+		for _, set := range pieces {
+			next = append(next, j.piece(set, hosts))
 		}
 	}
-	if cuts != nil || len(tests) == 0 {
-		return cuts
-	}
-	slices.Sort(tests)
-	return x.decideTests(slices.Compact(tests))
-}
-
-func (x *explorer) decideTests(tests []int32) (cuts [][]space.Cube) {
-	g := &x.g
-	g.Holds, x.cuts = make([][]int32, len(g.Headers)), nil
-	for i, h := range g.Headers {
-		for _, t := range tests {
-			if x.Test(h.Fields, x.Tests[t]) {
-				g.Holds[i] = append(g.Holds[i], t)
-			}
-			if x.cuts != nil {
-				return slices.Repeat([][]space.Cube{x.cuts}, len(g.Sources))
-			}
+	for i := range x.g.Sources {
+		if !unsettled[i] {
+			settled = x.g.Sources[i].appendHosts(settled)
 		}
 	}
-	return nil
+	return next, settled
 }

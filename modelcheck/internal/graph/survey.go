@@ -1,13 +1,9 @@
 package graph
 
-import (
-	"github.com/cutover-sdn/cutover/internal/versiontag"
-	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
-	"github.com/cutover-sdn/cutover/openflow/flow"
-)
+import "github.com/cutover-sdn/cutover/openflow/flow"
 
 // Features are what the tables use that the model only approximates.
-type Features uint8
+type Features uint16
 
 // The features.
 const (
@@ -15,8 +11,8 @@ const (
 	TTL
 	Timeouts
 	Failover
-	Rewrites      // of fields above Ethernet, VLAN and MPLS
-	Recirculation // the switch takes a packet up a second time
+	Rewrites // of fields above Ethernet, VLAN and MPLS
+	Learning
 )
 
 // Has reports whether a feature is used.
@@ -28,44 +24,76 @@ func (f *Features) addIf(used bool, feature Features) {
 	}
 }
 
-// survey is what one reading of all the flows finds.
-type survey struct {
-	Features
-	fields space.FieldSet
-
-	tag       uint16 // the version tag
-	otherTags bool   // something matches on another VLAN
+var featureOf = map[flow.ActionKind]Features{
+	flow.DecTTL: TTL, flow.SetTTL: TTL, flow.DecMPLSTTL: TTL, flow.SetMPLSTTL: TTL,
+	flow.Learn: Learning,
 }
 
-func (s *survey) addMatch(m flow.Match) {
-	for t := range m.Terms() {
-		if s.fields.Add(t.Field); t.Field == flow.VLANVID && !t.Value.IsZero() && t != versiontag.Term(s.tag) {
-			s.otherTags = true
-		}
+// survey is what one reading of all the flows finds.
+type survey struct {
+	Features Features
+	flows    int
+	read     flow.FieldSet
+	written  flow.FieldSet // what may differ, at a lookup, from what the host sent
+	vlans    bool          // something reads or writes a VLAN tag
+}
+
+func newSurvey(spec *Spec) (s survey) {
+	for i := range spec.Tables {
+		s.addFlows(spec.Tables[i].Flows)
+		s.addGroups(spec.Tables[i].Groups)
+	}
+	for i := range spec.Steps {
+		s.addFlows(spec.Steps[i].Change.Add)
+		s.addGroups(spec.Steps[i].Change.AddGroups)
+	}
+	for _, selector := range spec.Selectors {
+		s.addMatches(selector.Match)
+		s.addMatches(selector.Except...)
+	}
+	s.addMatches(spec.Tests...)
+	if len(spec.Network.VLANs) > 0 {
+		s.written.Add(flow.VLANVID)
+	}
+	// A switch shows a second tag as the Ethernet type.
+	if s.written.Has(flow.VLANVID) {
+		s.written.Add(flow.VLANPCP, flow.VLANService, flow.EthType)
+	}
+	s.vlans = s.read.Has(flow.VLANVID) || s.written.Has(flow.VLANVID)
+	for f := range s.written.All() {
+		s.Features.addIf(!f.Info().Pipeline && f.Info().Needs != nil && isNotVLAN(f) && !isMPLS(f) && f != flow.IPTTL, Rewrites)
+	}
+	return s
+}
+
+func isMPLS(f flow.Field) bool {
+	return f == flow.MPLSLabel || f == flow.MPLSTC || f == flow.MPLSBOS || f == flow.MPLSTTL
+}
+
+func (s *survey) addMatches(matches ...flow.Match) {
+	for _, m := range matches {
+		s.read.AddMatch(m)
 	}
 }
 
 func (s *survey) addFlows(flows []flow.Flow) {
+	s.flows += len(flows)
 	var last *flow.Instructions
 	for i := range flows {
 		f := &flows[i]
-		s.addMatch(f.Match)
-		s.addIf(f.Expires(), Timeouts)
+		s.addMatches(f.Match)
+		s.Features.addIf(f.Expires(), Timeouts)
 		if f.Do != last && f.Do != nil {
 			last = f.Do
 			s.addActions(last.Apply)
 			s.addActions(last.Write)
-			if last.MetadataMask != 0 {
-				s.fields.Add(flow.Metadata)
-			}
 		}
 	}
 }
 
 func (s *survey) addGroups(groups []flow.Group) {
 	for _, g := range groups {
-		s.addIf(g.Type == flow.GroupFastFailover, Failover)
-		s.addIf(g.Type == flow.GroupSelect, Recirculation)
+		s.Features.addIf(g.Type == flow.GroupFastFailover, Failover)
 		for _, b := range g.Buckets {
 			s.addActions(b.Actions)
 		}
@@ -73,39 +101,27 @@ func (s *survey) addGroups(groups []flow.Group) {
 }
 
 func (s *survey) addActions(actions []flow.Action) {
-	for i := range actions {
-		switch a := &actions[i]; a.Kind {
-		case flow.Output:
-			s.addIf(a.Port == flow.PortNormal, Normal)
-		case flow.SetField:
-			s.addIf(a.Set.Field >= flow.IPProto && a.Set.Field < flow.Reg0, Rewrites)
-			if s.fields.Add(a.Set.Field); a.Set.Field >= flow.NDTarget && a.Set.Field <= flow.NDTLL {
-				s.fields.Add(flow.ICMPv6Code)
-			}
-			for _, need := range a.Set.Field.Info().Needs {
-				s.fields.AddMatch(need)
-			}
-		case flow.PushVLAN, flow.PopVLAN, flow.ClearVLAN:
-			s.fields.Add(flow.VLANVID)
-		case flow.PushMPLS, flow.PopMPLS:
-			s.addIf(a.Kind == flow.PopMPLS, Recirculation)
-			s.fields.Add(flow.MPLSLabel, flow.MPLSTC, flow.MPLSBOS, flow.IPDSCP)
-		case flow.DecTTL, flow.SetTTL, flow.DecMPLSTTL, flow.SetMPLSTTL:
-			s.Features |= TTL
+	for a := range flow.Walk(actions) {
+		if a.Kind == flow.Output {
+			s.Features.addIf(a.Port == flow.PortNormal, Normal)
+			continue
+		}
+		effects := a.Effects()
+		s.Features |= featureOf[a.Kind]
+		s.written = s.written.Union(effects.Writes)
+		// These carry a TTL along, which matters only if something else reads it.
+		if featureOf[a.Kind] != TTL && a.Kind != flow.PushMPLS {
+			s.read = s.read.Union(effects.Reads)
 		}
 	}
 }
 
-func (s *survey) merge(o survey) {
-	s.fields, s.otherTags = s.fields|o.fields, s.otherTags || o.otherTags
-	s.Features |= o.Features
-}
-
-// layout places the fields found, and those that the pipeline reads beside them.
-func (s *survey) layout() *space.Layout {
-	s.fields.Add(flow.EthType)
-	if s.fields.Has(flow.VLANVID) || s.fields.Has(flow.VLANPCP) {
-		s.fields.Add(flow.VLANVID, flow.VLANPCP, flow.VLANService)
+// rewritesHeaders reports whether any action changes a frame.
+func (s *survey) rewritesHeaders() bool {
+	for f := range s.written.All() {
+		if !f.Info().Pipeline && (f != flow.IPTTL || s.read.Has(f)) {
+			return true
+		}
 	}
-	return space.NewLayout(s.fields)
+	return false
 }

@@ -148,36 +148,3 @@ func (w *Wiring) Deliver(sw pipeline.Switch, at Site, s pipeline.Send, arrive fu
 }
 
 func (w *Wiring) isDown(s Site) bool { return w.IsPort(s) && w.ports[s-w.firstPort].leads == DeadLink }
-
-// Send calls arrive for each copy that an output action makes of a packet that came in at a site.
-func (w *Wiring) Send(at Site, out uint32, arrive func(to Site, tunnel bool)) {
-	in := w.Port(at)
-	one := func(number uint32) {
-		switch i := w.find(topology.Port{Switch: in.Switch, Number: number}); {
-		case i >= 0:
-			arrive(w.ports[i].leads, w.ports[i].tunnel)
-		case number == flow.PortController:
-			arrive(Controller, false)
-		case number == flow.PortLocal:
-			arrive(w.firstLocal+Site(in.Switch), false)
-		default:
-			arrive(Dropped, false)
-		}
-	}
-	if out < flow.PortInPort && out != in.Number {
-		one(out)
-		return
-	}
-	for _, number := range pipeline.Egress(out, in.Number, w.numbers[w.first[in.Switch]:w.first[in.Switch+1]]) {
-		one(number)
-	}
-}
-
-// OffTunnel returns a header as it is on a link that is no tunnel.
-func OffTunnel(h pipeline.Header) pipeline.Header {
-	h.Fields = h.Fields.Filter(func(f flow.Field) bool { return !f.Info().Pipeline })
-	return h
-}
-
-// Reads implements pipeline.Selective.
-func (o *oracle) Reads(f flow.Field) bool { return o.Layout.Fields.Has(f) }

@@ -30,6 +30,7 @@ type State struct {
 	Letter ltl.Letter
 	Task   int32 // the same in its successors
 	Doomed bool  // it has no edges
+	Silent bool  // it is no position of a trace, but repeats the letter of the one before it
 }
 
 // Task is what some traces must satisfy.
@@ -75,7 +76,9 @@ func (l *labelling) label(n int32) ltl.Label {
 			next = labeller.Union(next, l.label(e.To))
 		}
 	}
-	if len(out) > 0 {
+	if len(out) > 0 && s.Silent {
+		l.labels[n] = next
+	} else if len(out) > 0 {
 		l.labels[n] = labeller.Before(s.Letter, next)
 	} else if !s.Doomed {
 		l.labels[n] = labeller.End(s.Letter)
@@ -99,6 +102,9 @@ func (l *labelling) counterexample(source int) *guard.Counterexample {
 		turn := slices.IndexFunc(l.Out(n), func(e guard.Edge) bool {
 			if !l.allows(e) {
 				return false
+			}
+			if l.States[n].Silent {
+				return slices.Contains(labeller.Members(l.label(e.To)), want)
 			}
 			for _, v := range labeller.Members(l.label(e.To)) {
 				if labeller.Step(l.States[n].Letter, v) == want {

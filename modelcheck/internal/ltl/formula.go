@@ -82,6 +82,15 @@ func (p *Pool) Or(a, b Formula) Formula { return p.Not(p.And(p.Not(a), p.Not(b))
 // Next is X a.
 func (p *Pool) Next(a Formula) Formula { return p.add(node{op: opNext, a: a}) }
 
+// HasNext reports whether a formula uses X, and so can tell a position from a repeat of it.
+func (p *Pool) HasNext(f Formula) bool {
+	has := make([]bool, f+1)
+	for i, n := range p.nodes[:f+1] {
+		has[i] = n.op == opNext || n.op > opAtom && has[n.a] || (n.op == opAnd || n.op == opUntil) && has[n.b]
+	}
+	return has[f]
+}
+
 // Until is a U b.
 func (p *Pool) Until(a, b Formula) Formula { return p.add(node{opUntil, a, b}) }
 

@@ -2,12 +2,9 @@ package graph
 
 import (
 	"cmp"
-	"hash/maphash"
 	"slices"
-	"sync"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
-	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
 
@@ -61,74 +58,15 @@ func (h *history[T]) edit(items []T, deletes bool, v guard.Var, each bool) guard
 	return v
 }
 
-// rules is everything that one switch holds at any time.
-type rules struct {
-	steps       []int // indexes in Spec.Steps
-	readsInPort bool
-
-	once   sync.Once
-	tables []table
-	groups []version[flow.Group]
-}
-
-type table struct {
-	id    uint8
-	flows []version[flow.Flow] // from the highest priority down
-	index *space.Index
-}
-
-// load indexes a switch when the first packet reaches it.
-func (b *Builder) load(sw int) *rules {
-	r := &b.rules[sw]
-	r.once.Do(func() {
-		var flows []version[flow.Flow]
-		flows, r.groups = b.histories(sw)
-		start := 0
-		for i, f := range flows {
-			if i+1 == len(flows) || flows[i+1].item.Table != f.item.Table {
-				r.tables = append(r.tables, table{f.item.Table, flows[start : i+1], b.index(flows[start : i+1])})
-				start = i + 1
-			}
-		}
-	})
-	return r
-}
-
-// sharedIndex serves all the tables with one list of matches. Routed networks have many.
-type sharedIndex struct {
-	flows []version[flow.Flow]
-	*space.Index
-}
-
-func (b *Builder) index(flows []version[flow.Flow]) *space.Index {
-	var key uint64
-	for _, f := range flows {
-		key = key*31 + maphash.Comparable(b.seed, f.item.Match)
-	}
-	if found, ok := b.indexes.Load(key); ok {
-		shared := found.(sharedIndex)
-		if slices.EqualFunc(shared.flows, flows, func(a, b version[flow.Flow]) bool { return a.item.Match == b.item.Match }) {
-			return shared.Index
-		}
-	}
-	words, cubes := make(space.Cube, 0, len(flows)*b.Layout.Words()), make([]space.Cube, len(flows))
-	for i, f := range flows {
-		words = b.Layout.Append(words, f.item.Match)
-		cubes[i] = words[i*b.Layout.Words():]
-	}
-	index := space.NewIndex(cubes)
-	b.indexes.Store(key, sharedIndex{flows, index})
-	return index
-}
-
+// histories returns every flow and group that a switch holds at any time.
 func (b *Builder) histories(sw int) ([]version[flow.Flow], []version[flow.Group]) {
 	adds := 0
-	for _, i := range b.rules[sw].steps {
+	for _, i := range b.steps[sw] {
 		adds += len(b.Steps[i].Change.Add)
 	}
 	flows := newHistory(b.Tables[sw].Flows, adds, func(a, b *flow.Flow) int { return a.Key().Compare(b.Key()) })
 	groups := newHistory(b.Tables[sw].Groups, 0, func(a, b *flow.Group) int { return cmp.Compare(a.ID, b.ID) })
-	for _, i := range b.rules[sw].steps {
+	for _, i := range b.steps[sw] {
 		c, each := &b.Steps[i].Change, b.Steps[i].Each
 		v := flows.edit(c.Delete, true, b.firstVar[i], each)
 		v = flows.edit(c.Add, false, v, each)

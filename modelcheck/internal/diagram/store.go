@@ -1,0 +1,225 @@
+// Package diagram holds sets of packets, and functions of packets, as reduced
+// ordered decision diagrams.
+//
+// A variable is one bit of a header. A diagram's leaves are numbers: 0 and 1 in
+// a set, and in a flow table whatever the caller says the table does. Equal
+// diagrams are the same Node, so a table has one leaf for each behaviour however
+// many flows have it, and comparing two sets costs nothing.
+package diagram
+
+import (
+	"context"
+	"errors"
+	"math"
+)
+
+// Node is a diagram in a Store.
+type Node uint32
+
+// The two trivial sets, which are also the leaves 0 and 1.
+const (
+	None Node = iota
+	All
+)
+
+// Var is a variable. Lower ones are nearer the root.
+type Var uint32
+
+// Leaves is past every variable.
+const Leaves Var = math.MaxUint32
+
+type node struct {
+	v      Var  // Leaves in a leaf
+	lo, hi Node // lo is a leaf's value
+}
+
+// maxNodes keeps a store, with its tables, under 1.5 GB.
+const maxNodes = 1 << 25
+
+// ErrTooLarge says that a store is full.
+var ErrTooLarge = errors.New("the decision diagrams are too large")
+
+// Store owns diagrams. It is not safe for concurrent use. Once Err is set, its answers mean nothing.
+type Store struct {
+	Err error
+
+	ctx          context.Context
+	nodes        []node
+	unique       []Node // open addressing; None marks a free slot, since no leaf is entered
+	leaves       []Node // by value
+	memo         []memo // forgets an answer when another needs its slot
+	steps, limit int    // unlike time, steps are the same in every run
+	nextCheck    int    // the step at which to look at the context and the limit
+
+	lists   []list // the results of the Split in progress
+	pieces  []Piece
+	lastOp  operation
+	visited []uint32 // by node: the walk that last came here
+	walk    uint32
+}
+
+type operation uint32
+
+const (
+	opAnd operation = iota + 1
+	opOr
+	opAndNot
+	opMeets
+	opUniform
+	opUniformAbove
+	firstPrivateOp // numbers from here on serve one call each
+)
+
+type memo struct {
+	op           operation
+	a, b, result Node
+}
+
+// NewStore returns a store that stops with its context.
+func NewStore(ctx context.Context) *Store {
+	return &Store{
+		ctx:    ctx,
+		nodes:  []node{{Leaves, 0, 0}, {Leaves, 1, 0}},
+		unique: make([]Node, 1<<8),
+		leaves: []Node{None, All},
+		memo:   make([]memo, 1<<7),
+		lastOp: firstPrivateOp,
+		limit:  math.MaxInt,
+	}
+}
+
+// Bind makes the store stop with a context again, after Release.
+func (s *Store) Bind(ctx context.Context) { s.ctx = ctx }
+
+// Limit makes the store fail with ErrTooLarge after about this many more steps.
+func (s *Store) Limit(steps int) { s.limit = s.steps + steps }
+
+// Release lifts the context and the limit, for small questions about finished
+// work. What was built before the store failed, if it did, is valid again.
+func (s *Store) Release() {
+	if s.Err != nil {
+		clear(s.memo)
+	}
+	s.ctx, s.limit, s.Err = context.Background(), math.MaxInt, nil
+}
+
+// Size counts the nodes made so far.
+func (s *Store) Size() int { return len(s.nodes) }
+
+// Leaf returns the diagram that is a value for every packet.
+func (s *Store) Leaf(value uint32) Node {
+	for int(value) >= len(s.leaves) {
+		s.nodes = append(s.nodes, node{Leaves, Node(len(s.leaves)), 0})
+		s.leaves = append(s.leaves, Node(len(s.nodes)-1))
+	}
+	return s.leaves[value]
+}
+
+// IsLeaf reports whether a diagram is the same for every packet.
+func (s *Store) IsLeaf(n Node) bool { return s.nodes[n].v == Leaves }
+
+// Value returns a leaf's value.
+func (s *Store) Value(leaf Node) uint32 { return uint32(s.nodes[leaf].lo) }
+
+func hash(a, b, c uint32) uint32 {
+	h := uint64(a)*0x9e3779b97f4a7c15 + uint64(b)*0xc2b2ae3d27d4eb4f + uint64(c)*0x165667b19e3779f9
+	return uint32((h ^ h>>29) * 0xbf58476d1ce4e5b9 >> 32)
+}
+
+// Branch returns the diagram that is lo where a variable is 0, and else hi. Both must test only later variables.
+func (s *Store) Branch(v Var, lo, hi Node) Node {
+	if lo == hi {
+		return lo
+	}
+	want := node{v, lo, hi}
+	mask := uint32(len(s.unique) - 1)
+	slot := hash(uint32(v), uint32(lo), uint32(hi)) & mask
+	for ; s.unique[slot] != None; slot = (slot + 1) & mask {
+		if s.nodes[s.unique[slot]] == want {
+			return s.unique[slot]
+		}
+	}
+	n := Node(len(s.nodes))
+	s.nodes = append(s.nodes, want)
+	s.unique[slot] = n
+	if 2*len(s.nodes) > len(s.unique) {
+		s.grow()
+	}
+	return n
+}
+
+func (s *Store) grow() {
+	if len(s.nodes) >= maxNodes && s.Err == nil {
+		s.Err = ErrTooLarge
+	}
+	size := 2 * len(s.unique)
+	for size < 2*len(s.nodes) {
+		size *= 2
+	}
+	s.unique = make([]Node, size)
+	mask := uint32(size - 1)
+	for n, d := range s.nodes {
+		if d.v == Leaves {
+			continue
+		}
+		slot := hash(uint32(d.v), uint32(d.lo), uint32(d.hi)) & mask
+		for s.unique[slot] != None {
+			slot = (slot + 1) & mask
+		}
+		s.unique[slot] = Node(n)
+	}
+	s.memo = make([]memo, size/4)
+}
+
+func (s *Store) slot(op operation, a, b Node) *memo {
+	return &s.memo[hash(uint32(op), uint32(a), uint32(b))&uint32(len(s.memo)-1)]
+}
+
+func (s *Store) recall(op operation, a, b Node) (Node, bool) {
+	m := s.slot(op, a, b)
+	return m.result, m.op == op && m.a == a && m.b == b
+}
+
+func (s *Store) remember(op operation, a, b, result Node) Node {
+	*s.slot(op, a, b) = memo{op, a, b, result}
+	return result
+}
+
+// Stopped counts a step of work, and reports whether the store has failed or its context has ended.
+func (s *Store) Stopped() bool { return s.Spend(1) }
+
+// Spend is Stopped for several steps.
+func (s *Store) Spend(steps int) bool {
+	s.steps += steps
+	if s.steps >= s.nextCheck {
+		s.check()
+	}
+	return s.Err != nil
+}
+
+func (s *Store) check() {
+	s.nextCheck = s.steps + 1<<10
+	if s.Err == nil {
+		s.Err = s.ctx.Err()
+	}
+	if s.Err == nil && s.steps > s.limit {
+		s.Err = ErrTooLarge
+	}
+}
+
+func (s *Store) privateOp() operation {
+	s.lastOp++
+	return s.lastOp
+}
+
+// cofactors returns the first variable that either diagram tests, and what each is for its two values.
+func (s *Store) cofactors(a, b Node) (v Var, a0, a1, b0, b1 Node) {
+	x, y := s.nodes[a], s.nodes[b]
+	switch {
+	case x.v < y.v:
+		return x.v, x.lo, x.hi, b, b
+	case x.v > y.v:
+		return y.v, a, a, y.lo, y.hi
+	}
+	return x.v, x.lo, x.hi, y.lo, y.hi
+}

@@ -1,0 +1,125 @@
+package graph
+
+import (
+	"context"
+	"sync"
+
+	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/pipeline"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/classify"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
+)
+
+// Builder holds what the graphs of one Spec share. It builds them on one
+// goroutine; the questions in packets.go may be asked on several afterwards.
+type Builder struct {
+	Spec
+	survey
+	Assumed pipeline.Met // what the packets have met that rests on an assumption
+
+	mu       sync.Mutex // guards space once the graphs are built
+	space    *space.Space
+	compiler *classify.Compiler
+
+	steps    [][]int     // by switch: indexes in Spec.Steps
+	firstVar []guard.Var // by step
+	stepOf   []int32     // by variable
+
+	headers    numbering[pipeline.Header]
+	resumes    numbering[pipeline.Resume]
+	scope      scope
+	admissions []admission // by host
+	selection  selection
+	links      links
+}
+
+// numbering numbers values in the order that they come. The zero value is number 0.
+type numbering[T comparable] struct {
+	values []T
+	ids    map[T]int32
+}
+
+func newNumbering[T comparable]() numbering[T] {
+	return numbering[T]{values: make([]T, 1), ids: map[T]int32{}}
+}
+
+func (n *numbering[T]) of(value *T) int32 {
+	if *value == n.values[0] {
+		return 0
+	}
+	id, ok := n.ids[*value]
+	if !ok {
+		id = int32(len(n.values))
+		n.ids[*value] = id
+		n.values = append(n.values, *value)
+	}
+	return id
+}
+
+// NewBuilder reads the tables once, to learn which packets matter.
+func NewBuilder(ctx context.Context, spec Spec) *Builder {
+	b := &Builder{
+		Spec: spec, space: space.New(ctx), steps: make([][]int, len(spec.Tables)),
+		headers: newNumbering[pipeline.Header](), resumes: newNumbering[pipeline.Resume](),
+	}
+	b.compiler = classify.NewCompiler(b.space.Store)
+	for i := range spec.Steps {
+		s := &spec.Steps[i]
+		b.steps[s.Switch] = append(b.steps[s.Switch], i)
+		b.firstVar = append(b.firstVar, guard.Var(len(b.stepOf)))
+		for range s.Vars() {
+			b.stepOf = append(b.stepOf, int32(i))
+		}
+	}
+	b.survey = newSurvey(&b.Spec)
+	b.links = newLinks(b.Wiring, spec.Down)
+	b.selection = b.newSelection()
+	b.scope = b.newScope()
+	return b
+}
+
+// Vars counts the variables.
+func (b *Builder) Vars() int { return len(b.stepOf) }
+
+// Flows counts the flows that are there at any time.
+func (b *Builder) Flows() int { return b.flows }
+
+// Each builds the graph of every class that matters, and calls visit with one that is valid only during the call.
+func (b *Builder) Each(ctx context.Context, visit func(*Graph)) error {
+	defer b.space.Release()
+	x := newExplorer(b, b.scope.index)
+	x.spawns = b.Spawns
+	return x.run(x.firstJobs(b.scope.set), visit)
+}
+
+// The other packets are looked at only to list their loops, so that stops after
+// about a fifth of a second. Steps, unlike time, are the same in every run.
+const (
+	restSteps = 4 << 20
+	restFlows = 250_000
+)
+
+// EachOther goes on with the packets that Each left out, as the network stands. It
+// reports whether it came to the end, which it always does if the update is strict.
+func (b *Builder) EachOther(ctx context.Context, visit func(*Graph)) (complete bool, err error) {
+	if b.scope.set == diagram.All {
+		return true, nil
+	}
+	if !b.Strict && b.flows > restFlows {
+		return false, nil
+	}
+	defer b.space.Release()
+	b.space.Bind(ctx)
+	if !b.Strict {
+		b.space.Limit(restSteps)
+	}
+	// The admissions of the graphs that were kept must outlive these.
+	defer func(kept []admission) { b.admissions = kept }(b.admissions)
+	x := newExplorer(b, nil)
+	err = x.run(x.firstJobs(b.space.AndNot(diagram.All, b.scope.set)), visit)
+	if err != nil && ctx.Err() == nil && !b.Strict {
+		return false, nil
+	}
+	return err == nil, err
+}

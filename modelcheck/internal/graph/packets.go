@@ -1,0 +1,105 @@
+package graph
+
+import (
+	"github.com/cutover-sdn/cutover/internal/pipeline"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
+	"github.com/cutover-sdn/cutover/openflow/flow"
+)
+
+// Header returns a node's rewritten fields, with the bits that they share with the whole class.
+func (b *Builder) Header(g *Graph, n int32) pipeline.Header {
+	h := b.headers.values[g.Nodes[n].Header]
+	if h.Fields.Known == (flow.Match{}) {
+		return h
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	hull := b.space.Hull(g.Class.Set)
+	for t := range h.Fields.Known.Terms() {
+		sent := hull.Get(t.Field)
+		sent.Mask = sent.Mask.AndNot(h.Fields.Copied.Mask(t.Field))
+		h.Fields.Known = h.Fields.Known.With(sent, t)
+	}
+	return h
+}
+
+// agreement returns the packets that have the same headers at two nodes.
+func (b *Builder) agreement(m, n Node) diagram.Node {
+	p, q := &b.headers.values[m.Header], &b.headers.values[n.Header]
+	if p.Tags != q.Tags || p.Labels != q.Labels {
+		return diagram.None
+	}
+	return b.space.Agreement(p.Fields, q.Fields)
+}
+
+// Unlike returns the packets of a class whose headers at a node are like those at none of the others.
+// It reports whether there are any.
+func (b *Builder) Unlike(g *Graph, n int32, others []int32) (Packets, bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	rest := g.Class
+	for _, other := range others {
+		rest.Set = b.space.AndNot(rest.Set, b.agreement(g.Nodes[n], g.Nodes[other]))
+	}
+	return rest, rest.Set != diagram.None
+}
+
+// sent returns the packets of a class that are a host's.
+func (b *Builder) sent(class Packets, host int) diagram.Node {
+	if !class.Admitted {
+		return class.Set
+	}
+	return b.space.And(class.Set, b.admissions[host].set)
+}
+
+// Senders lists the hosts of a source that send any packet of its class.
+func (b *Builder) Senders(class Packets, host int, also []int32) []int {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	hosts := []int{host}
+	for _, h := range also {
+		if b.admits(class, h) {
+			hosts = append(hosts, int(h))
+		}
+	}
+	return hosts
+}
+
+// Example returns a match for some of a host's packets of a class: untagged ones, if there are any.
+func (b *Builder) Example(class Packets, host int) flow.Match {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	set := b.sent(class, host)
+	plain := b.space.And(set, b.space.Sent(untagged))
+	if !b.vlans || plain == diagram.None {
+		return b.space.Example(set)
+	}
+	example := b.space.Example(plain)
+	anyVLAN := example.Filter(isNotVLAN)
+	if b.space.AndNot(b.space.And(b.space.Sent(anyVLAN), b.frames(host)), set) == diagram.None {
+		return anyVLAN
+	}
+	return example
+}
+
+// Cover returns matches for the packets of a class that have no VLAN tag. They may take in others.
+func (b *Builder) Cover(class Packets) []flow.Match {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	plain := b.space.And(class.Set, b.space.Sent(untagged))
+	if plain == diagram.None {
+		return nil
+	}
+	matches := b.space.Cover(plain)
+	for i, m := range matches {
+		matches[i] = m.Filter(isNotVLAN)
+	}
+	return matches
+}
+
+// Plain reports whether a class has packets of a connection that no tracker has marked or translated.
+func (b *Builder) Plain(class Packets) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.space.Meets(class.Set, b.space.Unmarked())
+}
