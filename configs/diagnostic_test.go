@@ -63,7 +63,7 @@ ip,actions=output:4 #! output to port 4, which is not declared
 arp,actions=group:9 #! group 9 is not defined
 dl_vlan=7,actions=1 #! tag_vlan declares it free
 rarp,actions=mod_vlan_vid:7,1 #! tag_vlan declares it free
-tcp,actions=ct(commit) #! does not model the action "ct"
+tcp,actions=encap(nsh) #! does not model the action "encap"
 """
 B = '''ip,actions=1
 arp,actions=outptu:1''' #! did you mean "output"?

@@ -240,8 +240,9 @@ func (c *Config) writeTables(b *bytes.Buffer) {
 	if c.Tables == nil {
 		return
 	}
-	writeListings(b, c, "meters", func(t flow.Table) []flow.Meter { return t.Meters })
-	writeListings(b, c, "groups", func(t flow.Table) []flow.Group { return t.Groups })
+	var parser flow.Parser
+	writeListings(b, c, "meters", func(t flow.Table) []flow.Meter { return t.Meters }, (*flow.Meter).String)
+	writeListings(b, c, "groups", func(t flow.Table) []flow.Group { return t.Groups }, parser.LoadableGroup)
 	b.WriteString("\n[flows]\n")
 	for i, t := range c.Tables {
 		if b.WriteString(key(c.Network.Switches[i].Name) + ` = ""`); len(t.Flows) > 0 {
@@ -250,8 +251,7 @@ func (c *Config) writeTables(b *bytes.Buffer) {
 				if c.Own != nil && c.Own.Cookie != 0 && t.Flows[k].Cookie == 0 {
 					b.WriteString("cookie=0,") // or it would load with the owned one
 				}
-				line, _ := t.Flows[k].AppendText(b.AvailableBuffer())
-				b.Write(append(line, '\n'))
+				b.WriteString(parser.Loadable(&t.Flows[k]) + "\n")
 			}
 			b.WriteString(`"""`)
 		}
@@ -260,7 +260,7 @@ func (c *Config) writeTables(b *bytes.Buffer) {
 }
 
 // writeListings writes a section with an entry for each switch that has any of its items.
-func writeListings[T fmt.Stringer](b *bytes.Buffer, c *Config, section string, items func(flow.Table) []T) {
+func writeListings[T any](b *bytes.Buffer, c *Config, section string, items func(flow.Table) []T, text func(*T) string) {
 	heading := "\n[" + section + "]\n"
 	for i, t := range c.Tables {
 		if len(items(t)) == 0 {
@@ -268,7 +268,7 @@ func writeListings[T fmt.Stringer](b *bytes.Buffer, c *Config, section string, i
 		}
 		b.WriteString(heading + key(c.Network.Switches[i].Name) + " = \"\"\"\n")
 		for _, item := range items(t) {
-			b.WriteString(item.String() + "\n")
+			b.WriteString(text(&item) + "\n")
 		}
 		b.WriteString("\"\"\"\n")
 		heading = ""

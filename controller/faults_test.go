@@ -15,7 +15,7 @@ import (
 
 const (
 	quickPoll = 50 * time.Millisecond
-	ctState   = "\x00\x01\xd2\x04\x00\x00\x00\x20" // a match field that is not modelled
+	recircID  = "\x00\x01\x48\x04\x00\x00\x00\x20" // a match field that is not modelled
 )
 
 func toPort(port uint32) func(*flow.Flow) bool {
@@ -123,7 +123,7 @@ func TestSwitchesWithoutBundlesGetOneFlowAtATime(t *testing.T) {
 func TestDriftIsMended(t *testing.T) {
 	r, red := redRig(t, controller.Options{Poll: quickPoll}), example("red")
 	foreign := flows("priority=70,actions=drop")
-	foreign[0].Match = foreign[0].Match.WithForeign(ctState)
+	foreign[0].Match = foreign[0].Match.WithForeign(recircID)
 	for i, damage := range []func(){
 		r.Switch("A1").Restart,
 		func() { r.Switch("T3").Edit(flow.Change{Delete: r.Switch("T3").Table().Flows[:1]}) },

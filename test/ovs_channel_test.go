@@ -90,17 +90,12 @@ func TestGroupsChangeWithTheirFlows(t *testing.T) {
 func TestForeignFlowsAreShownAndCanBeDeleted(t *testing.T) {
 	t.Parallel()
 	b := newBridge(t)
-	b.byHand("add-groups", "group_id=5,type=all,bucket=move:NXM_OF_ETH_SRC[]->NXM_OF_ETH_DST[],output:1")
-	b.Ofctl("add-meter", bridgeName, "meter=1,pktps,band=type=drop,rate=10")
+	b.byHand("add-groups", "group_id=5,type=all,bucket=decap(),output:1")
 	foreign := []string{
-		"ip,actions=ct(table=1,zone=3)",
-		"table=1,ip,ct_state=+trk+est,ct_mark=1/1,actions=output:1",
-		"table=2,actions=learn(table=3,NXM_OF_ETH_DST[]=NXM_OF_ETH_SRC[],output:NXM_OF_IN_PORT[]),goto_table:3",
-		"tcp,tcp_flags=+syn-ack,actions=drop",
-		"ip,nw_frag=later,nw_ttl=1,actions=drop",
-		"udp,actions=conjunction(7,1/2)",
-		"conj_id=7,actions=note:01.02,exit",
-		"pkt_mark=3,tun_src=10.0.0.1,actions=clone(output:1),controller(userdata=01)",
+		"ip,actions=ct(table=1,zone=3),encap(nsh)",
+		"table=1,ip,ct_state=+trk+est,actset_output=1,actions=output:1",
+		"table=2,actions=clone(move:recirc_id[]->reg0[]),goto_table:3",
+		"icmp6,icmp_type=135,nd_reserved=1,actions=drop",
 		"arp,actions=output(port=2,max_len=100)",
 		"packet_type=(1,0x800),nw_dst=10.0.0.1,actions=drop",
 		"priority=7,vlan_tci=0x2000/0xe000,actions=drop",
@@ -109,10 +104,8 @@ func TestForeignFlowsAreShownAndCanBeDeleted(t *testing.T) {
 	table := b.dump()
 	var shown []string
 	for _, f := range table.Flows {
-		text, _ := f.MarshalText()
-		var read flow.Flow
-		if err := read.UnmarshalText(text); err != nil || !read.Equal(&f) {
-			t.Errorf("%s is read back as %v, %v", text, read, err)
+		if read, err := flow.Parse(f.String(), nil); err != nil || !read.Equal(&f) {
+			t.Errorf("%s is read back as %v, %v", f, read, err)
 		}
 		if f.IsForeign() {
 			shown = append(shown, f.String())

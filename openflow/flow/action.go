@@ -13,7 +13,7 @@ const (
 	ClearVLAN                        // set_field:0->vlan_tci, which needs none
 	PushMPLS                         // Arg is the Ethernet type
 	PopMPLS                          // Arg is the Ethernet type
-	DecTTL                           //
+	DecTTL                           // Args, if not nil, is a List[uint16] of the controllers that hear of an expired packet
 	SetTTL                           // Arg; also set_field to nw_ttl
 	DecMPLSTTL                       //
 	SetMPLSTTL                       // Arg; also set_field to mpls_ttl

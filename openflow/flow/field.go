@@ -77,7 +77,7 @@ const (
 	TunnelFlags
 	TunnelGBPID
 	TunnelGBPFlags
-	TunnelMetadata0 // Geneve option n is TunnelMetadata0+n, for n below 64
+	TunnelMetadata0 // Geneve option n is TunnelMetadata0+n, for n below 64; only options of 4 bytes are modelled
 
 	numFields = TunnelMetadata0 + 64
 )
@@ -196,7 +196,7 @@ func given(alternatives []Match, f Field, values ...uint64) []Match {
 
 func init() {
 	const both = maskable | writable
-	row(InPort, 32, 4, basicOXM(0), asPort, inPipeline, nil, "in_port", "in_port_oxm", "OXM_OF_IN_PORT", "NXM_OF_IN_PORT")
+	row(InPort, 32, 4, basicOXM(0), asPort, writable|inPipeline, nil, "in_port", "in_port_oxm", "OXM_OF_IN_PORT", "NXM_OF_IN_PORT")
 	row(Metadata, 64, 8, basicOXM(2), asHex, both|inPipeline, nil, "metadata", "OXM_OF_METADATA")
 	row(TunnelID, 64, 8, basicOXM(38), asHex, both|inTunnel, nil, "tun_id", "tunnel_id", "OXM_OF_TUNNEL_ID", "NXM_NX_TUN_ID")
 	row(EthSrc, 48, 6, basicOXM(4), asMAC, both, nil, "dl_src", "eth_src", "OXM_OF_ETH_SRC", "NXM_OF_ETH_SRC")
@@ -256,6 +256,7 @@ func init() {
 	registerRows()
 	row(VLANTCI, 16, 2, 4<<9, asHex, both, nil, "vlan_tci", "NXM_OF_VLAN_TCI")
 	nameFields()
+	numberFields()
 }
 
 func conntrackRows() {
@@ -293,7 +294,7 @@ func tunnelRows() {
 	row(TunnelGBPFlags, 8, 1, niciraOXM(39), asHex, traits, nil, "tun_gbp_flags", "NXM_NX_TUN_GBP_FLAGS")
 	for n := range uint32(numFields - TunnelMetadata0) {
 		digits := strconv.Itoa(int(n))
-		row(TunnelMetadata0+Field(n), 64, 8, niciraOXM(40+n), asHex, traits, nil, "tun_metadata"+digits, "NXM_NX_TUN_METADATA"+digits)
+		row(TunnelMetadata0+Field(n), 32, 4, niciraOXM(40+n), asHex, traits, nil, "tun_metadata"+digits, "NXM_NX_TUN_METADATA"+digits)
 	}
 }
 

@@ -1,12 +1,13 @@
-// Package flow holds OpenFlow 1.3 flows and groups as values, and reads and
-// writes them in the syntax of ovs-ofctl.
+// Package flow holds OpenFlow 1.3 flows, groups and meters as values, with the
+// extensions of Open vSwitch. It reads and writes them in the syntax of
+// ovs-ofctl, and their matches and actions as the wire carries them.
 //
 // Values are canonical: two spellings of one flow are equal, and so is the
-// flow that a switch reports for it. One table (see Field) describes every
-// header field for the parser, the printer, the wire codec and the checker.
-// What a switch reports and Cutover does not model is kept as "foreign"
-// bytes, so that it can be shown and deleted but is never mistaken for
-// something else.
+// flow that a switch reports for it. One table (field.go) describes every field
+// and another (action_table.go) every action, for the parser, the printer, the
+// codec and the checker. What a switch reports and Cutover does not model is
+// kept as "foreign" bytes, so that it can be shown, put back and deleted but is
+// never mistaken for something else.
 package flow
 
 import (
@@ -112,13 +113,14 @@ func (in *Instructions) Actions() []Action {
 }
 
 // Groups lists the groups that the flow sends packets to.
-func (f *Flow) Groups() []uint32 { return appendGroups(nil, f.Do.Actions()) }
+func (f *Flow) Groups() []uint32 { return appendGroups(nil, f.Do.modelled().Actions()) }
 
 // Meters lists the meters that the flow sends packets through.
 func (f *Flow) Meters() []uint32 {
 	var ids []uint32
-	if f.Do != nil && f.Do.Meter != 0 {
-		ids = append(ids, f.Do.Meter)
+	in := f.Do.modelled()
+	if in != nil && in.Meter != 0 {
+		ids = append(ids, in.Meter)
 	}
-	return appendMeters(ids, f.Do.Actions())
+	return appendMeters(ids, in.Actions())
 }

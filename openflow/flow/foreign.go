@@ -6,93 +6,173 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/cutover-sdn/cutover/openflow/internal/tlv"
 )
 
-// What Cutover does not model is written as foreign(NAME,...,HEX). The names
-// are a courtesy to the reader, for the commonest of Open vSwitch's features;
-// only the bytes are read back, and only by UnmarshalText.
+// What Cutover does not model is written as foreign(NAME,...,HEX): the match
+// entries, instructions or buckets as the switch sent them. The names are for
+// the reader. Only the bytes are read back, as if they came from a switch, so
+// that text written before a feature was modelled still means the same flow.
 
 func appendForeign(b []byte, raw string, names []string) []byte {
 	b = append(b, "foreign("...)
 	for i, name := range names {
-		if name != "" && slices.Index(names, name) == i {
-			b = append(append(b, name...), ',')
+		if slices.Index(names, name) == i {
+			b = appendWord(b, name)
 		}
 	}
 	return append(hex.AppendEncode(b, []byte(raw)), "),"...)
 }
 
-func parseForeign(text string, stored bool) (string, error) {
-	if !stored {
-		return "", errors.New(`"foreign" stands for something on a switch that Cutover does not model; rewrite the flow without it`)
-	}
+func parseForeign(text string) ([]byte, error) {
 	raw, err := hex.DecodeString(text[strings.LastIndexByte(text, ',')+1:])
 	if err != nil || len(raw) == 0 {
-		return "", fmt.Errorf("foreign takes bytes in hexadecimal, not %s", quote(text))
+		return nil, fmt.Errorf("foreign ends with a switch's own bytes in hexadecimal, not %s; copy it whole from an export", quote(text))
 	}
-	return string(raw), nil
+	return raw, nil
 }
 
-// foreignFields is keyed by an OXM header's class and field.
-var foreignFields = map[[2]uint64]string{
-	{0, 4}: "vlan_tci", {1, 26}: "ip_frag", {1, 29}: "nw_ttl", {1, 30}: "mpls_ttl", {1, 31}: "tun_src", {1, 32}: "tun_dst",
-	{1, 33}: "pkt_mark", {1, 34}: "tcp_flags", {1, 37}: "conj_id", {1, 105}: "ct_state", {1, 106}: "ct_zone", {1, 107}: "ct_mark",
-	{1, 108}: "ct_label", {0x8000, 44}: "packet_type", {0xffff, 42}: "tcp_flags", {0xffff, 43}: "actset_output",
+var errDamagedForeign = errors.New("the bytes of foreign(...) are cut short or damaged; copy it whole from an export")
+
+// withForeign joins a match and raw OXM entries.
+func withForeign(m Match, raw []byte, stored bool) (Match, error) {
+	for r := (tlv.Reader{Rest: raw}); r.More() && !stored; {
+		if t, ok := readOXM(&r).matchTerm(); ok && !m.Get(t.Field).Mask.IsZero() {
+			return m, fmt.Errorf("the bytes of foreign(...) match %s too; remove one of the two", t.Field)
+		}
+	}
+	joined, ok := DecodeMatch(m.WithForeign(string(raw)).AppendOXM(nil))
+	if !ok {
+		return m, errDamagedForeign
+	}
+	return joined, nil
 }
 
-// foreignActions is keyed by the subtype of an Open vSwitch action.
-var foreignActions = map[uint64]string{
-	6: "move", 8: "note", 10: "multipath", 12: "bundle", 13: "bundle_load", 15: "output_field", 16: "learn", 17: "exit",
-	19: "fin_timeout", 20: "controller", 27: "push", 28: "pop", 29: "sample", 34: "conjunction", 35: "ct", 37: "controller",
-	39: "output_trunc", 42: "clone", 43: "ct_clear", 45: "learn", 46: "encap", 47: "decap", 49: "check_pkt_larger",
+// Loadable returns text that Parse reads as this very flow. That is its String,
+// unless a switch holds what Parse would refuse: an action without its protocol
+// in the match, say. Such a part is written as foreign(...).
+func (p *Parser) Loadable(f *Flow) string {
+	text := f.String()
+	for _, raw := range [...]struct{ match, actions bool }{{false, true}, {true, false}, {true, true}} {
+		if read, err := p.Parse(text, nil); err == nil && read.Equal(f) {
+			break
+		}
+		written := *f
+		if raw.match {
+			written.Match = Match{}.WithForeign(string(f.Match.AppendOXM(nil)))
+		}
+		if raw.actions && f.Do != nil {
+			written.Do = &Instructions{Foreign: string(f.AppendInstructions(nil))}
+		}
+		text = written.String()
+	}
+	return text
+}
+
+// LoadableGroup is Loadable for a group.
+func (p *Parser) LoadableGroup(g *Group) string {
+	if read, err := p.ParseGroup(g.String(), nil); err == nil && read.Equal(g) {
+		return g.String()
+	}
+	return Group{ID: g.ID, Type: g.Type, Selection: g.Selection, Foreign: string(g.AppendBuckets(nil))}.String()
+}
+
+// modelled returns the instructions without their foreign parts, which still shows the groups and meters that they use.
+func (in *Instructions) modelled() *Instructions {
+	if in == nil || in.Foreign == "" {
+		return in
+	}
+	return new(decoder).instructions([]byte(in.Foreign))
+}
+
+// modelledBuckets is modelled for a group.
+func (g *Group) modelledBuckets() []Bucket {
+	if g.Foreign == "" {
+		return g.Buckets
+	}
+	return new(decoder).buckets([]byte(g.Foreign))
+}
+
+// foreignFields are the fields of Open vSwitch that are not modelled, by experimenter and code.
+var foreignFields = map[[2]uint32]string{
+	{0, basicOXM(1)}: "in_phy_port", {0, basicOXM(43)}: "actset_output", {0, oxmPacketType}: "packet_type",
+	{0, niciraOXM(35)}: "dp_hash", {0, niciraOXM(36)}: "recirc_id",
+	{onf, experimenterOXM(43)}: "actset_output", {nicira, experimenterOXM(0)}: "dp_hash",
+	{nicira, experimenterOXM(11)}: "tun_erspan_idx", {nicira, experimenterOXM(12)}: "tun_erspan_ver",
+	{nicira, experimenterOXM(13)}: "tun_erspan_dir", {nicira, experimenterOXM(14)}: "tun_erspan_hwid",
+	{nicira, experimenterOXM(15)}: "tun_gtpu_flags", {nicira, experimenterOXM(16)}: "tun_gtpu_msgtype",
+	{0, 0x1000<<16 | 1<<9}: "nd_reserved", {0, 0x1000<<16 | 2<<9}: "nd_options_type",
+	{nsh, experimenterOXM(1)}: "nsh_flags", {nsh, experimenterOXM(2)}: "nsh_mdtype", {nsh, experimenterOXM(3)}: "nsh_np",
+	{nsh, experimenterOXM(4)}: "nsh_spi", {nsh, experimenterOXM(5)}: "nsh_si", {nsh, experimenterOXM(6)}: "nsh_c1",
+	{nsh, experimenterOXM(7)}: "nsh_c2", {nsh, experimenterOXM(8)}: "nsh_c3", {nsh, experimenterOXM(9)}: "nsh_c4",
+	{nsh, experimenterOXM(10)}: "nsh_ttl",
+}
+
+// nsh is the experimenter id of the Network Service Header's fields.
+const nsh = 0x005ad650
+
+func experimenterOXM(n uint32) uint32 { return oxmExperimenter<<16 | n<<9 }
+
+func (e oxm) name() string {
+	if s := e.spelling(); s != nil {
+		return s.name
+	}
+	if name, ok := foreignFields[[2]uint32{e.experimenter, e.code()}]; ok {
+		return name
+	}
+	if e.header>>16 == oxmExperimenter {
+		return fmt.Sprintf("field_%d_of_experimenter_%#x", e.header>>9&0x7f, e.experimenter)
+	}
+	return fmt.Sprintf("field_%d_of_class_%#x", e.header>>9&0x7f, e.header>>16)
 }
 
 func foreignFieldNames(raw string) (names []string) {
-	for ; len(raw) >= 4; raw = raw[min(len(raw), 4+int(raw[3])):] {
-		names = append(names, foreignFields[[2]uint64{unpackBits(raw[:2]).Lo, uint64(raw[2] >> 1)}])
+	for r := (tlv.Reader{Rest: []byte(raw)}); r.More(); {
+		names = append(names, readOXM(&r).name())
 	}
 	return names
 }
 
-// eachPart walks a list whose parts give their length at an offset.
-func eachPart(raw string, lengthAt int, visit func(part string)) {
-	for len(raw) >= 8 {
-		n := int(unpackBits(raw[lengthAt : lengthAt+2]).Lo)
-		if n < 8 || n > len(raw) {
-			return
-		}
-		visit(raw[:n])
-		raw = raw[n:]
+// foreignActions are the actions of OpenFlow 1.3 and of Open vSwitch that are not modelled.
+var foreignActions = map[actionCode]string{
+	standard(11): "copy_ttl_out", standard(12): "copy_ttl_in", standard(26): "push_pbb", standard(27): "pop_pbb",
+	nx(39): "output_trunc", nx(46): "encap", nx(47): "decap", nx(48): "dec_nsh_ttl", nx(50): "delete_field",
+	nx(254): "debug_slow", nx(255): "debug_recirc",
+}
+
+func foreignActionName(code actionCode) string {
+	if name, ok := foreignActions[code]; ok {
+		return name
 	}
+	if code.experimenter == 0 {
+		return fmt.Sprintf("action_%d", code.number)
+	}
+	return fmt.Sprintf("action_%d_of_experimenter_%#x", code.number, code.experimenter)
 }
 
-func appendActionNames(names []string, raw string) []string {
-	eachPart(raw, 2, func(action string) {
-		switch {
-		case len(action) < 10 || action[:2] != "\xff\xff":
-		case action[4:8] == "\x00\x00\x23\x20":
-			names = append(names, foreignActions[unpackBits(action[8:10]).Lo])
-		case action[4:10] == "ONF\x00\x0c\x80": // copy_field, which is move in OpenFlow 1.3
-			names = append(names, "move")
-		}
-	})
+// names lists what was not modelled or, if all was, the actions.
+func (d *decoder) names(actions []Action) []string {
+	if len(d.unmodelled) > 0 {
+		return d.unmodelled
+	}
+	var names []string
+	for _, a := range actions {
+		names = append(names, a.Kind.String())
+	}
 	return names
 }
 
-func foreignInstructionNames(raw string) (names []string) {
-	const writeActions, applyActions, meter = 3, 4, 6
-	eachPart(raw, 2, func(instruction string) {
-		switch unpackBits(instruction[:2]).Lo {
-		case writeActions, applyActions:
-			names = appendActionNames(names, instruction[8:])
-		case meter:
-			names = append(names, "meter")
-		}
-	})
-	return names
+func foreignInstructionNames(raw string) []string {
+	var d decoder
+	return d.names(d.instructions([]byte(raw)).Actions())
 }
 
-func foreignBucketNames(raw string) (names []string) {
-	eachPart(raw, 0, func(bucket string) { names = appendActionNames(names, bucket[min(len(bucket), 16):]) })
-	return names
+func foreignBucketNames(raw string) []string {
+	var d decoder
+	var actions []Action
+	for _, b := range d.buckets([]byte(raw)) {
+		actions = append(actions, b.Actions...)
+	}
+	return d.names(actions)
 }

@@ -31,13 +31,6 @@ type Group struct {
 	Foreign string
 }
 
-// Selection is Open vSwitch's selection_method. The zero value is the switch's default.
-type Selection struct {
-	Method string // "hash" or "dp_hash"
-	Param  uint64
-	Fields Match // what "hash" reads: each term's value equals its mask
-}
-
 // Bucket is one action set of a group.
 type Bucket struct {
 	Weight     uint16 // in select groups; 0 elsewhere
@@ -58,7 +51,7 @@ func (g *Group) Equal(o *Group) bool {
 // Groups lists the groups that the group sends packets to or watches.
 func (g *Group) Groups() []uint32 {
 	var ids []uint32
-	for _, b := range g.Buckets {
+	for _, b := range g.modelledBuckets() {
 		if ids = appendGroups(ids, b.Actions); b.WatchGroup != GroupAny {
 			ids = append(ids, b.WatchGroup)
 		}
@@ -69,7 +62,7 @@ func (g *Group) Groups() []uint32 {
 // Meters lists the meters that the group sends packets through.
 func (g *Group) Meters() []uint32 {
 	var ids []uint32
-	for _, b := range g.Buckets {
+	for _, b := range g.modelledBuckets() {
 		ids = appendMeters(ids, b.Actions)
 	}
 	return ids

@@ -23,6 +23,8 @@ func (b Bits) AndNot(c Bits) Bits { return Bits{b.Hi &^ c.Hi, b.Lo &^ c.Lo} }
 // IsZero reports whether no bit is set.
 func (b Bits) IsZero() bool { return b == Bits{} }
 
+func (b Bits) less(c Bits) bool { return b.Hi < c.Hi || b.Hi == c.Hi && b.Lo < c.Lo }
+
 // FullMask has every bit of the field set.
 func (f Field) FullMask() Bits {
 	w := uint(fieldTable[f].Width)
@@ -103,7 +105,7 @@ func appendBits(dst []byte, b Bits, n int) []byte {
 	return dst
 }
 
-func unpackBits(s string) (b Bits) {
+func unpackBits[T string | []byte](s T) (b Bits) {
 	for ; len(s) > 8; s = s[1:] {
 		b.Hi = b.Hi<<8 | uint64(s[0])
 	}

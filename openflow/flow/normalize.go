@@ -10,10 +10,7 @@ func Normalize(f *Flow) {
 	if in == nil || in.Foreign != "" {
 		return
 	}
-	tags := 0
-	if impliesTag(f.Match) {
-		tags = 1
-	}
+	tags := knownTags(f.Match)
 	out := *in
 	out.Apply, tags = normalizeActions(in.Apply, tags, inApply)
 	out.Write, _ = normalizeActions(in.Write, tags, inWrite)
@@ -58,6 +55,14 @@ func normalizeActions(actions []Action, tags int, where place) ([]Action, int) {
 	out, shared := actions[:0], true
 	for i, a := range actions {
 		switch {
+		case a.Kind == Clone:
+			inner, _ := normalizeActions(a.Nested().Slice(), tags, inApply)
+			a.Args = NewList(inner...)
+		case a.Kind == Conntrack:
+			args := a.Args.(ConntrackArgs)
+			exec, _ := normalizeActions(args.Exec.Slice(), tags, inConntrack)
+			args.Exec = NewList(exec...)
+			a.Args = args
 		case a.Kind == PopVLAN && tags == 0 && where == inApply:
 			a.Kind = ClearVLAN // OpenFlow 1.3 refuses a pop that may find no tag
 		case a.Kind == SetField && a.Set.Field == VLANVID && tags > 0 && where != inBucket && a.Set.Mask.Lo&VLANPresent == 0:

@@ -24,9 +24,12 @@ func Parse(line string, ports map[string]uint32) (Flow, error) {
 // matches and actions, so it reads each once and lets the flows share the
 // result. The zero value is ready to use, by one goroutine at a time.
 type Parser struct {
-	// stored also takes what only a switch can report: foreign bytes, values
-	// that no packet has, and actions without their prerequisites.
+	// stored also takes what only a switch can report: values that no
+	// packet has, and actions without their prerequisites.
 	stored bool
+
+	// Tables gives the numbers of table names. It may be nil, and may change between calls.
+	Tables map[string]uint8
 
 	heads   map[string]*head
 	tails   map[setting]map[string]tail
@@ -40,14 +43,14 @@ const maxEntries = 1 << 15
 // head is a flow up to its actions.
 type head struct {
 	flow  Flow
-	names []namedPort
+	names []usedName
 	tails map[string]tail // of all heads with the same setting
 }
 
 // tail is a flow's actions.
 type tail struct {
 	do    *Instructions
-	names []namedPort
+	names []usedName
 }
 
 // setting is all of a head that the meaning of the actions depends on.
@@ -58,7 +61,7 @@ type setting struct {
 }
 
 // protocolFields are those that other fields need.
-var protocolFields = [...]Field{EthType, IPProto, ICMPv6Type}
+var protocolFields = [...]Field{EthType, IPProto, ICMPv6Type, IPFrag, CTState}
 
 func settingOf(f *Flow) setting {
 	s := setting{table: f.Table, tagged: impliesTag(f.Match)}
@@ -71,13 +74,12 @@ func settingOf(f *Flow) setting {
 
 func impliesTag(m Match) bool { return m.Get(VLANVID).Value.Lo&VLANPresent != 0 }
 
-func sameNumbers(names []namedPort, ports map[string]uint32) bool {
-	for _, n := range names {
-		if number, ok := ports[n.name]; !ok || number != n.number {
-			return false
-		}
+// knownTags counts the VLAN tags that a packet is known to have once it matches.
+func knownTags(m Match) int {
+	if impliesTag(m) {
+		return 1
 	}
-	return true
+	return 0
 }
 
 // Parse reads one flow, as the function Parse does.
@@ -86,10 +88,11 @@ func (p *Parser) Parse(line string, ports map[string]uint32) (Flow, error) {
 		p.heads, p.tails, p.entries = make(map[string]*head, min(p.entries, maxEntries)), make(map[setting]map[string]tail), 0
 	}
 	before, after, found := cutActions(cutComment(line))
+	names := namer{ports: ports, tables: p.Tables}
 	h := p.heads[before]
-	if h == nil || !sameNumbers(h.names, ports) {
+	if h == nil || !names.agrees(h.names) {
 		var err error
-		if h, err = p.parseHead(before, ports); err != nil {
+		if h, err = p.parseHead(before, names); err != nil {
 			return Flow{}, err
 		}
 	}
@@ -98,8 +101,8 @@ func (p *Parser) Parse(line string, ports map[string]uint32) (Flow, error) {
 	}
 	f := h.flow
 	t, ok := h.tails[after]
-	if !ok || !sameNumbers(t.names, ports) {
-		a := actionParser{namer: namer{ports: ports}, stored: p.stored}
+	if !ok || !names.agrees(t.names) {
+		a := actionParser{namer: names, stored: p.stored}
 		if err := a.instructions(after, &f); err != nil {
 			return Flow{}, err
 		}
@@ -130,14 +133,14 @@ func cutActions(line string) (before, after string, found bool) {
 	}
 }
 
-func (p *Parser) parseHead(text string, ports map[string]uint32) (*head, error) {
-	h, n := &head{flow: Flow{Priority: defaultPriority}}, namer{ports: ports}
+func (p *Parser) parseHead(text string, n namer) (*head, error) {
+	h := &head{flow: Flow{Priority: defaultPriority}}
 	p.match.reset()
 	for t, first := tokens(text), true; t.more(); first = false {
 		name, value, err := t.next()
 		if err == nil && (!first || name != "add") {
 			if err = p.match.add(name, value, &n); errors.Is(err, errUnknownField) {
-				err = p.attribute(&h.flow, name, value)
+				err = p.attribute(&h.flow, name, value, &n)
 			}
 		}
 		if err != nil {
@@ -153,6 +156,11 @@ func (p *Parser) parseHead(text string, ports map[string]uint32) (*head, error) 
 	}
 	if !h.flow.Match.Get(VLANService).Mask.IsZero() {
 		return nil, fmt.Errorf("no flow can match %s; remove it", VLANService)
+	}
+	if p.match.foreign != nil {
+		if h.flow.Match, err = withForeign(h.flow.Match, p.match.foreign, p.stored); err != nil {
+			return nil, err
+		}
 	}
 	s := settingOf(&h.flow)
 	if h.tails = p.tails[s]; h.tails == nil {
@@ -170,23 +178,16 @@ var flagNames = [...]struct {
 }{{"send_flow_rem", 1}, {"no_packet_counts", 8}, {"no_byte_counts", 16}}
 
 // attribute reads what comes before the actions and is no part of the match.
-func (p *Parser) attribute(f *Flow, name, value string) (err error) {
-	short := func(dst *uint16) {
-		var n uint64
-		n, err = parseNumber(name, value, 0xffff)
-		*dst = uint16(n)
-	}
+func (p *Parser) attribute(f *Flow, name, value string, n *namer) (err error) {
 	switch name {
 	case "priority":
-		short(&f.Priority)
+		err = parseInto(&f.Priority, name, value)
 	case "idle_timeout":
-		short(&f.IdleTimeout)
+		err = parseInto(&f.IdleTimeout, name, value)
 	case "hard_timeout":
-		short(&f.HardTimeout)
+		err = parseInto(&f.HardTimeout, name, value)
 	case "table":
-		var n uint64
-		n, err = parseID(name, value, lastTable(p.stored))
-		f.Table = uint8(n)
+		f.Table, err = n.table(name, value, lastTable(p.stored))
 	case "cookie":
 		f.Cookie, err = parseNumber(name, value, ^uint64(0))
 		if err == nil && f.Cookie == ^uint64(0) && !p.stored {
@@ -195,7 +196,7 @@ func (p *Parser) attribute(f *Flow, name, value string) (err error) {
 	case "duration", "n_packets", "n_bytes", "n_offload_packets", "n_offload_bytes", "idle_age", "hard_age": // a dump's counters
 	case "reset_counts", "check_overlap": // part of a request, not of a flow
 	case "foreign":
-		p.match.foreign, err = parseForeign(value, p.stored)
+		p.match.foreign, err = parseForeign(value)
 	case "delete", "delete_strict", "modify", "modify_strict":
 		err = fmt.Errorf("%q is a command, and this is a list of the flows that a switch holds; write the flows as they should end up", name)
 	case "output", "drop", "goto_table", "resubmit", "actions", "action":

@@ -16,12 +16,18 @@ var groupTypes = []string{GroupAll: "all", GroupSelect: "select", GroupIndirect:
 // ParseGroup reads one group as "ovs-ofctl -O OpenFlow13 add-groups" does, or
 // one line of dump-groups. Ports gives the numbers of port names, and may be nil.
 func ParseGroup(line string, ports map[string]uint32) (Group, error) {
-	return (&actionParser{namer: namer{ports: ports}, place: inBucket}).group(line)
+	return new(Parser).ParseGroup(line, ports)
+}
+
+// ParseGroup reads one group, as the function ParseGroup does.
+func (p *Parser) ParseGroup(line string, ports map[string]uint32) (Group, error) {
+	a := actionParser{namer: namer{ports: ports, tables: p.Tables}, stored: p.stored, matchless: true, place: inBucket}
+	return a.group(line)
 }
 
 // UnmarshalText reads what MarshalText wrote, or any group that ParseGroup takes without port names.
 func (g *Group) UnmarshalText(text []byte) (err error) {
-	if *g, err = (&actionParser{stored: true, place: inBucket}).group(string(text)); err != nil {
+	if *g, err = (&Parser{stored: true}).ParseGroup(string(text), nil); err != nil {
 		return fmt.Errorf("group %s: %w", quote(string(text)), err)
 	}
 	return nil
@@ -41,6 +47,10 @@ func (p *actionParser) group(line string) (Group, error) {
 		return Group{}, err
 	case g.Foreign != "" && len(g.Buckets) > 0:
 		return Group{}, errors.New("a foreign group has no buckets beside its bytes")
+	case g.Foreign != "":
+		if !g.DecodeBuckets([]byte(g.Foreign)) && !p.stored {
+			return Group{}, errDamagedForeign
+		}
 	case g.Type == GroupIndirect && len(g.Buckets) != 1 && !p.stored:
 		return Group{}, fmt.Errorf("an indirect group has exactly one bucket, not %d; use type=all or type=select for more", len(g.Buckets))
 	}
@@ -62,11 +72,13 @@ func (p *actionParser) groupHead(text string) (g Group, err error) {
 			g.Type, err = parseGroupType(value, p.stored)
 			hasType = true
 		case name == "foreign":
-			g.Foreign, err = parseForeign(value, p.stored)
+			var raw []byte
+			raw, err = parseForeign(value)
+			g.Foreign = string(raw)
 		case name == "selection_method" || name == "selection_method_param" || name == "fields":
-			err = fmt.Errorf("%s needs OpenFlow 1.5; remove it, since Cutover allows for any choice of bucket", name)
+			err = g.Selection.setOption(name, value)
 		default:
-			err = fmt.Errorf("unknown group setting %s%s", quote(name), suggest.Hint(name, []string{"group_id", "type", "bucket="}))
+			err = fmt.Errorf("unknown group setting %s%s", quote(name), suggest.Hint(name, []string{"group_id", "type", "selection_method", "bucket="}))
 		}
 		if err != nil {
 			return g, err
@@ -75,7 +87,7 @@ func (p *actionParser) groupHead(text string) (g Group, err error) {
 	if !hasID || !hasType {
 		return g, errors.New("a group starts with its id and type, as in group_id=1,type=select,bucket=output:1")
 	}
-	return g, nil
+	return g, g.Selection.check(g.Type)
 }
 
 func parseGroupType(text string, stored bool) (GroupType, error) {

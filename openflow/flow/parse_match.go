@@ -11,7 +11,7 @@ import (
 type matchBuilder struct {
 	terms   []Term
 	names   []string // how each term was spelled
-	foreign string
+	foreign []byte
 }
 
 func (b *matchBuilder) reset() { *b = matchBuilder{terms: b.terms[:0], names: b.names[:0]} }
@@ -35,16 +35,17 @@ func appendTerms(dst []Term, name, text string, n *namer) ([]Term, error) {
 	switch {
 	case s == nil:
 		return appendProtocol(dst, name, text)
+	case text == "" && s.field.isGeneveOption():
+		return dst, notModelled("test for the presence of", name)
 	case text == "":
 		return dst, fmt.Errorf("%s has no value; write %s=VALUE without spaces", name, name)
-	case s.format == asPort && text != "*":
-		port, err := n.port(text)
-		return append(dst, Exact(InPort, uint64(port))), err
 	}
-	value, mask, err := parseMasked(name, text, s.format, s.width)
+	value, mask, err := n.value(name, text, s)
 	switch {
 	case err != nil:
 		return dst, err
+	case mask.IsZero() && s.field.isGeneveOption():
+		return dst, notModelled("test for the presence of", name)
 	case mask.IsZero(): // kept, because ovs-ofctl lets it undo an earlier term
 		return append(dst, Term{Field: s.field}), nil
 	case !s.maskable && mask != ones(0, s.width):
@@ -76,9 +77,6 @@ func appendProtocol(dst []Term, name, text string) ([]Term, error) {
 // finish returns the match, or refuses one that ovs-ofctl would silently change.
 func (b *matchBuilder) finish() (Match, error) {
 	m := NewMatch(b.terms...)
-	if b.foreign != "" { // it came from a switch, which has its own rules
-		return m.WithForeign(b.foreign), nil
-	}
 	if b.firstUnmet(m) >= 0 {
 		if err := b.moveToSiblings(m); err != nil {
 			return m, err
@@ -155,11 +153,19 @@ func checkValues(m Match) error {
 			return fmt.Errorf("the VLAN id %d without the bit 0x1000 (tag present) matches no packet; write dl_vlan=%d", v, v)
 		case t.Field == ARPOp && v > 255:
 			return fmt.Errorf("arp_op=%d is out of range: Open vSwitch matches only 0 to 255", v)
-		case t.Field >= NDTarget && t.Field <= NDTLL && !m.Get(ICMPv6Code).Value.IsZero():
+		case hiddenInLaterFragment(m, t.Field):
+			return fmt.Errorf("a later fragment has no %s, so ovs-ofctl would ignore it; remove it, or nw_frag=later", t.Field)
+		case t.Field.isNeighborDiscovery() && !m.Get(ICMPv6Code).Value.IsZero():
 			return fmt.Errorf("%s needs icmpv6_code=0 or no code at all", t.Field)
 		}
 	}
 	return nil
+}
+
+// hiddenInLaterFragment reports whether m asks for a later fragment, and f lies beyond the IP header.
+func hiddenInLaterFragment(m Match, f Field) bool {
+	needs := f.Info().Needs
+	return len(needs) > 0 && m.Get(IPFrag).Value.Lo&FragLater != 0 && !needs[0].Get(IPProto).Mask.IsZero()
 }
 
 // ParseMatch reads a match alone, such as "tcp,tp_dst=80". The empty text

@@ -36,6 +36,19 @@ var spellingCases = [][2]string{
 		"priority=1,ip,actions=push_mpls:0x8847,set_field:3->mpls_label,dec_mpls_ttl,pop_mpls:0x0800,mod_nw_ttl:9"},
 	{"priority=1,actions=group:1,clear_actions,write_actions(pop_vlan, 2),write_metadata:0xff/0xf,goto_table:4",
 		"priority=1,actions=group:1,clear_actions,write_actions(pop_vlan,output:2),write_metadata:0xf/0xf,goto_table:4"},
+	{"priority=1,tcp,ct_state=-new+trk,tcp_flags=0x2/0x12,ip_frag=no,nw_ttl=9,actions=ct(table=2,exec(load:1->NXM_NX_CT_LABEL[64]),commit,nat(dst=10.0.0.1:80),zone=NXM_NX_REG1[0..15])",
+		"priority=1,tcp,nw_ttl=9,nw_frag=no,tcp_flags=+syn-ack,ct_state=-new+trk,actions=ct(commit,table=2,zone=reg1[0..15],nat(dst=10.0.0.1:80),exec(set_field:0x10000000000000000/0x10000000000000000->ct_label))"},
+	{"priority=1,ip,actions=ct(commit,nat(src=0.0.0.0)),dec_ttl(),load:7->NXM_NX_IP_TTL[]", "priority=1,ip,actions=ct(commit,nat(src)),dec_ttl,mod_nw_ttl:7"},
+	{"priority=1,actions=load:2->NXM_NX_XXREG0[0..63],load:1->NXM_NX_XXREG0[96..127],move:OXM_OF_PKT_REG4[32..47]->NXM_NX_XXREG1[24..39]",
+		"priority=1,actions=set_field:0x1->reg0,set_field:0x0->reg2,set_field:0x2->reg3,move:reg8[0..15]->xxreg1[24..39]"},
+	{"priority=1,actions=meter:3,push:NXM_OF_IN_PORT[],load:0xffff->NXM_OF_IN_PORT[],clone(strip_vlan,output:NXM_NX_REG1[0..15]),note:0a.00.00,controller(reason=action,max_len=9)",
+		"priority=1,actions=meter:3,push:in_port[],set_field:ANY->in_port,clone(set_field:0->vlan_tci,output:reg1[0..15]),note:0a,CONTROLLER:9"},
+	{"priority=1,actions=learn(NXM_OF_ETH_DST[]=NXM_OF_ETH_SRC[],NXM_OF_VLAN_TCI[0..11],eth_type=0x800,ip_dst=1.2.3.4,output:OXM_OF_IN_PORT[0..15])",
+		"priority=1,actions=learn(table=1,dl_dst[]=dl_src[],vlan_tci[0..11],dl_type=0x800,nw_dst=1.2.3.4,output:in_port[])"},
+	// Text that was stored before these were modelled.
+	{"priority=1,ip,foreign(ct_state,0001d3080000002000000020),actions=foreign(ct,0004002000000000ffff00180000232000230001000000000000ff0000000000)",
+		"priority=1,ip,ct_state=+trk,actions=ct(commit)"},
+	{"priority=1,foreign(recirc_id,0001480400000001),actions=foreign(output_trunc,0004001800000000ffff0010000023200027000100000064)", ""},
 	{"priority=1,actions=write_actions(),write_metadata:1/0", "priority=1,actions=drop"},
 }
 
@@ -88,18 +101,55 @@ var refusals = [][2]string{
 	{"ip", "no actions"},
 	{"ip,output:1", `put "actions="`},
 	{"delete ip", "is a command"},
-	{"ct_state=+trk,actions=1", `not model the field "ct_state"`},
-	{"tcp,tcp_flags=+syn,actions=1", `not model the field "tcp_flags"`},
-	{"ip,actions=ct(commit,exec(set_field:1->ct_mark)),1", `not model the action "ct"`},
-	{"actions=learn(table=1,output:NXM_OF_IN_PORT[])", `not model the action "learn"`},
-	{"actions=move:reg0[]->reg1[]", `not model the action "move"`},
-	{"actions=1,meter:1", `one meter, before all the actions`},
-	{"actions=load:0->NXM_OF_IN_PORT[]", "not model"},
-	{"actions=output:NXM_NX_REG0[]", "not model"},
+	{"nsh_spi=1,actions=1", `not model the field "nsh_spi"`},
+	{"actions=encap(nsh)", `not model the action "encap"`},
 	{"actions=output(port=1,max_len=9)", "not model"},
-	{"actions=controller(userdata=01)", "not model"},
-	{"ip,actions=resubmit(,1,ct)", "not model"},
-	{"actions=foreign(00)", "does not model"},
+	{"tun_metadata0,actions=1", "presence"},
+	{"actions=move:ct_state[]->reg0[]", "use ct_state[0..7]"},
+	{"actions=1,meter:1", `one meter, before all the actions`},
+	{"actions=meter:0", "from 1"},
+	{"ct_state=+trk+old,actions=1", "new, est, rel"},
+	{"ct_state=+trk-trk,actions=1", "at most once"},
+	{"ip,ct_nw_src=1.2.3.4,actions=1", "a valid connection"},
+	{"ip,nw_frag=maybe,actions=1", "not_later"},
+	{"tcp,nw_frag=later,tp_dst=80,actions=1", "a later fragment has no tcp_dst"},
+	{"udp,nw_frag=later,actions=mod_tp_dst:1", `needs "tcp"`},
+	{"actions=ct(commit)", `ct needs "ip" or "ipv6"`},
+	{"actions=write_actions(ct(commit))", `ct needs "ip" or "ipv6"`},
+	{"ip,actions=ct(comit)", `did you mean "commit"?`},
+	{"ip,actions=ct(force)", `needs "commit"`},
+	{"ip,actions=ct(exec(set_field:1->ct_mark))", `only with "commit"`},
+	{"ip,actions=ct(commit,exec(output:1))", "only write ct_mark and ct_label"},
+	{"ip,actions=ct(zone=reg0[])", "16 bits"},
+	{"ip,actions=ct(alg=ftp)", `needs "tcp"`},
+	{"ip,ct_state=+inv,actions=ct(commit)", "cannot be committed"},
+	{"ip,actions=set_field:1->ct_mark", "only stand in ct"},
+	{"ip,actions=nat", "only stand in ct"},
+	{"ip,actions=ct(nat,nat)", "two nat"},
+	{"ip,actions=ct(commit,nat(src=::1))", `needs "ipv6"`},
+	{"ip,actions=ct(commit,nat(src=1.1.1.9-1.1.1.1))", "backwards"},
+	{"ip,actions=ct(commit,nat(src=1.1.1.1:x))", "ADDRESS[-ADDRESS]"},
+	{"ip,actions=ct(nat(random))", "need src or dst"},
+	{"ip,actions=resubmit(,1,ct)", "a valid connection"},
+	{"actions=move:reg0[]->eth_src[]", "as many on both sides"},
+	{"actions=move:nw_src[]->reg0[]", `needs "ip"`},
+	{"ip,actions=move:reg0[0..7]->nw_proto[]", "no action can write nw_proto"},
+	{"actions=load:1->in_port[0..3]", "write all of it"},
+	{"actions=conjunction(1,3/2)", "K from 1 to N"},
+	{"actions=conjunction(1,1/2),1", "no other action but note"},
+	{"actions=clone(conjunction(1,1/2))", "a flow of its own"},
+	{"actions=write_actions(clone(1))", "does not run in write_actions"},
+	{"actions=learn(ip_dst=1.2.3.4)", "in the learned match"},
+	{"actions=note:1", "two hexadecimal digits"},
+	{"actions=sample(collector_set_id=1)", "needs a probability"},
+	{"actions=controller(reason=because)", "no_match, action"},
+	{"actions=multipath(eth_src,0,hrw,9,0,reg0[0..2])", "do not fit"},
+	{"actions=" + strings.Repeat("clone(", maxNesting) + strings.Repeat(")", maxNesting), "flatten"},
+	{"actions=goto_table:egress", `unknown table "egress"`},
+	{"actions=foreign(00)", "damaged"},
+	{"actions=foreign(ct)", "hexadecimal"},
+	{"actions=foreign(0006000800000001),1", "all of a flow's actions"},
+	{"in_port=1,foreign(8000000400000002),actions=1", "match in_port too"},
 	{"actions=outpt:1", `did you mean "output"?`},
 	{"actions=output:s1-eth2", `did you mean "s1-eth1"?`},
 	{"actions=1,priority=3", `belongs before "actions="`},
@@ -164,12 +214,16 @@ var groupCases = [][2]string{
 	{"group_id=3,type=all", "group_id=3,type=all"},
 	{"group_id=1,bucket=1", "error: id and type"},
 	{"group_id=1,type=selct", `error: did you mean "select"?`},
-	{"group_id=1,type=select,selection_method=hash", "error: OpenFlow 1.5"},
+	{"group_id=1,type=select,selection_method=hash,selection_method_param=7,fields(ip_dst=255.255.255.0,tcp_src)",
+		"group_id=1,type=select,selection_method=hash,selection_method_param=7,fields(nw_dst=255.255.255.0,tcp_src)"},
+	{"group_id=1,type=all,selection_method=hash", "error: only a select group"},
 	{"group_id=1,type=indirect,bucket=1,bucket=2", "error: exactly one bucket"},
 	{"group_id=1,type=ff,bucket=1", "error: needs watch_port"},
 	{"group_id=1,type=all,bucket=weight:2,1", "error: have a weight"},
 	{"group_id=1,type=all,bucket=watch_port:2,1", "error: remove the watch"},
-	{"group_id=1,type=all,bucket=ct(commit)", "error: not model"},
+	{"group_id=1,type=select,bucket=ct(commit,table=2,nat(dst=10.0.0.1:80))", "group_id=1,type=select,bucket=actions=ct(commit,table=2,nat(dst=10.0.0.1:80))"},
+	{"group_id=1,type=all,bucket=clone(1)", "error: does not run in write_actions or a bucket"},
+	{"group_id=1,type=all,foreign(0018)", "error: damaged"},
 }
 
 func TestGroups(t *testing.T) {
@@ -211,9 +265,8 @@ func TestParseTermAddsPrerequisites(t *testing.T) {
 func TestWhatOnlyASwitchReportsSurvivesAsText(t *testing.T) {
 	rewrite := &Instructions{Apply: []Action{{Kind: SetField, Set: Exact(IPv4Src, 1)}, {Kind: DecTTL}}}
 	for _, f := range []Flow{
-		{Match: NewMatch(Exact(TCPDst, 1)).WithForeign("\x00\x01\xd2\x04\x00\x00\x00\x20")},
-		{Do: &Instructions{Foreign: "\x00\x06\x00\x08\x00\x00\x00\x01"}},
-		{Do: rewrite, Table: 254},
+		{Do: rewrite},
+		{Do: &Instructions{Apply: []Action{{Kind: SetField, Set: Exact(VLANVID, 0x1005)}, {Kind: SetField, Set: Exact(VLANPCP, 3)}}}},
 		{Match: NewMatch(Exact(VLANVID, 5), Exact(EthType, 0x0806), Exact(ARPOp, 0xffff))},
 	} {
 		text, _ := f.MarshalText()
@@ -223,6 +276,10 @@ func TestWhatOnlyASwitchReportsSurvivesAsText(t *testing.T) {
 		}
 		if _, err := Parse(string(text), nil); err == nil {
 			t.Errorf("Parse takes %s", text)
+		}
+		loadable := new(Parser).Loadable(&f)
+		if got, err := Parse(loadable, nil); err != nil || !got.Equal(&f) {
+			t.Errorf("%s, written as %s, loads as %s, %v", f, loadable, got, err)
 		}
 	}
 	g, got := Group{ID: 1, Type: 200, Foreign: "\x00#"}, Group{}

@@ -2,6 +2,7 @@ package flow
 
 import (
 	"encoding/hex"
+	"fmt"
 	"math/bits"
 	"net/netip"
 	"strconv"
@@ -30,6 +31,16 @@ func appendUnlessZero[T unsigned](b []byte, prefix string, n T) []byte {
 }
 
 func appendWord(b []byte, word string) []byte { return append(append(b, word...), ',') }
+
+func appendIf(b []byte, present bool, word string) []byte {
+	if !present {
+		return b
+	}
+	return appendWord(b, word)
+}
+
+// closeBracket ends a list of arguments, and adds no comma.
+func closeBracket(b []byte) []byte { return append(trimComma(b), ')') }
 
 func appendHex(b []byte, n uint64, digits int) []byte {
 	b = append(b, "0x"...)
@@ -64,11 +75,17 @@ func (as format) append(b []byte, v Bits) []byte {
 	case asIPv6:
 		return netip.AddrFrom16([16]byte(appendBits(raw[:0], v, 16))).AppendTo(b)
 	}
+	if v.Hi != 0 {
+		return fmt.Appendf(b, "%#x%016x", v.Hi, v.Lo)
+	}
 	return appendHex(b, v.Lo, 1)
 }
 
 // appendValue writes a term's value and any mask, and no comma.
 func appendValue(b []byte, t Term) []byte {
+	if words, ok := appendInWords(b, t); ok {
+		return words
+	}
 	info := t.Field.Info()
 	as := info.format
 	switch {
@@ -127,41 +144,11 @@ func (m Match) String() string {
 }
 
 func (a *Action) append(b []byte) []byte {
-	switch a.Kind {
-	case Output:
-		if a.Port == PortController {
-			return appendDecimal(b, "CONTROLLER:", uint64(a.Arg))
-		}
-		if a.Port < PortInPort {
-			b = append(b, "output:"...)
-		}
-		b = appendPort(b, a.Port)
-	case SetField:
-		name := a.Set.Field.String()
-		switch a.Set.Field {
-		case EthSrc, EthDst, IPv4Src, IPv4Dst:
-			name = a.Set.Field.Info().aliases[0] // as ovs-ofctl names them here
-		}
-		b = append(append(appendValue(append(b, "set_field:"...), a.Set), "->"...), name...)
-	case ClearVLAN:
-		b = append(b, "set_field:0->vlan_tci"...)
-	case Resubmit:
-		if b = append(b, "resubmit("...); a.Port != PortInPort {
-			b = appendPort(b, a.Port)
-		}
-		if a.Arg != SameTable {
-			b = trimComma(appendDecimal(b, ",", uint64(a.Arg)))
-		}
-		b = append(b, ')')
-	default:
-		plain := plainActions[a.Kind]
-		if b = append(b, plain.name...); plain.most == 0xffff {
-			b = appendHex(append(b, ':'), uint64(a.Arg), 4)
-		} else if plain.most > 0 {
-			return appendDecimal(b, ":", uint64(a.Arg))
-		}
+	row := a.Kind.row()
+	if row == nil {
+		return appendWord(b, a.Kind.String())
 	}
-	return append(b, ',')
+	return append(row.print(b, *a), ',')
 }
 
 // String writes the action in flow syntax.
@@ -239,6 +226,7 @@ func (g Group) MarshalText() ([]byte, error) {
 	} else {
 		b = appendDecimal(b, "type=", uint64(g.Type))
 	}
+	b = g.Selection.append(b)
 	if g.Foreign != "" {
 		b = appendForeign(b, g.Foreign, foreignBucketNames(g.Foreign))
 	}

@@ -1,6 +1,7 @@
 package flow
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -13,8 +14,11 @@ import (
 
 // spelling is a name under which text gives the bits of one or more fields.
 type spelling struct {
-	field    Field
+	name     string // the one that is printed
+	field    Field  // the first of them
+	view     Field  // that stands for all of them; 0 if there is none
 	width    int
+	bytes    int // on the wire
 	format   format
 	maskable bool
 	split    func(value, mask Bits) ([]Term, error) // nil if the bits are just the field's
@@ -25,26 +29,29 @@ var spellings map[string]*spelling
 
 func nameFields() {
 	spellings = make(map[string]*spelling)
-	add := func(s spelling, names ...string) {
-		for _, name := range names {
+	add := func(s spelling, aliases ...string) {
+		spellings[s.name] = &s
+		for _, name := range aliases {
 			spellings[name] = &s
 		}
 	}
-	for _, f := range Fields()[:IPTTL] {
+	for f := range numFieldsAndViews {
 		info := f.Info()
-		add(spelling{f, info.Width, info.format, info.Maskable, nil}, append([]string{info.Name}, info.aliases...)...)
+		s := spelling{name: info.Name, field: f, width: info.Width, bytes: info.Bytes, format: info.format, maskable: info.Maskable}
+		switch {
+		case f == VLANTCI:
+			s.field, s.view, s.split = VLANVID, f, splitTCI
+		case f >= numFields:
+			s.field, s.view = slices.Min(f.members()), f
+			s.split = func(value, mask Bits) ([]Term, error) { return registerTerms(Term{f, value, mask}), nil }
+		}
+		add(s, info.aliases...)
 	}
-	add(spelling{VLANVID, 16, asDecimal, false, splitVLANID}, "dl_vlan")
-	add(spelling{VLANVID, 16, asHex, true, splitTCI}, "vlan_tci", "NXM_OF_VLAN_TCI")
-	add(spelling{IPDSCP, 8, asDecimal, false, splitTOS}, "nw_tos", "NXM_OF_IP_TOS")
-	for n := range 8 {
-		first := Reg0 + Field(2*n)
-		add(spelling{first, 64, asHex, true, splitRegisters(first, 2)}, "xreg"+strconv.Itoa(n), "OXM_OF_PKT_REG"+strconv.Itoa(n))
-	}
-	for n := range 4 {
-		first := Reg0 + Field(4*n)
-		add(spelling{first, 128, asHex, true, splitRegisters(first, 4)}, "xxreg"+strconv.Itoa(n), "NXM_NX_XXREG"+strconv.Itoa(n))
-	}
+	// The two differ only in a subfield, where a port has 16 bits or 32.
+	add(spelling{name: "in_port", field: InPort, width: 32, bytes: 2, format: asPort}, "NXM_OF_IN_PORT")
+	add(spelling{name: "in_port_oxm", field: InPort, width: 32, bytes: 4, format: asPort}, "OXM_OF_IN_PORT")
+	add(spelling{name: "dl_vlan", field: VLANVID, width: 16, split: splitVLANID})
+	add(spelling{name: "nw_tos", field: IPDSCP, width: 8, bytes: 1, split: splitTOS}, "NXM_OF_IP_TOS")
 }
 
 func (s *spelling) terms(dst []Term, value, mask Bits) ([]Term, error) {
@@ -88,15 +95,14 @@ func splitTOS(value, mask Bits) ([]Term, error) {
 	return []Term{{IPDSCP, Bits{Lo: value.Lo >> 2}, Bits{Lo: mask.Lo >> 2}}}, nil
 }
 
-// splitRegisters reads n registers as one number, the first as its top.
-func splitRegisters(first Field, n int) func(value, mask Bits) ([]Term, error) {
-	return func(value, mask Bits) (terms []Term, _ error) {
-		for i := range n {
-			top := func(b Bits) Bits { return Bits{Lo: b.shiftLeft(32*(4-n+i)).Hi >> 32} }
-			terms = append(terms, Term{first + Field(i), top(value), top(mask)})
-		}
-		return terms, nil
+// registerTerms splits a term of a register view, from the top register down.
+func registerTerms(t Term) []Term {
+	var terms []Term
+	for i, register := range slices.Backward(t.Field.members()) {
+		part := func(b Bits) Bits { return b.shiftRight(32 * i).And(register.FullMask()) }
+		terms = append(terms, Term{register, part(t.Value), part(t.Mask)})
 	}
+	return terms
 }
 
 // protocol is a shorthand for an Ethernet type and, unless it is 0, an IP protocol.
@@ -140,6 +146,10 @@ var otherSiblings = map[Field][]Field{
 // needs words the prerequisite of a field.
 func needs(f Field) string {
 	var words []string
+	if f.Info().Tracked {
+		family := map[Field]Field{CTIPv4Src: IPv4Src, CTIPv4Dst: IPv4Src, CTIPv6Src: IPv6Src, CTIPv6Dst: IPv6Src}[f]
+		return `a valid connection, such as "ct_state=+trk-inv", and ` + needs(cmp.Or(family, IPProto))
+	}
 	for _, m := range f.Info().Needs {
 		if m == NewMatch(hasTag) {
 			return `"vlan_tci=0x1000/0x1000" or a dl_vlan`
@@ -151,9 +161,8 @@ func needs(f Field) string {
 
 // unmodelledFields are the beginnings of the fields of Open vSwitch that Cutover refuses.
 var unmodelledFields = []string{
-	"ct_", "tun_", "nsh_", "nsp", "nsi", "nshc", "conj_id", "pkt_mark", "skb_priority", "recirc_id", "dp_hash", "actset_output",
-	"tcp_flags", "ip_frag", "nw_frag", "nw_ttl", "mpls_ttl", "nd_reserved", "nd_options_type", "packet_type", "importance",
-	"NXM_", "OXM_",
+	"tun_erspan", "tun_gtpu", "tun_tos", "tun_ttl", "nsh_", "nsp", "nsi", "nshc", "skb_priority", "recirc_id", "dp_hash", "actset_output",
+	"nd_reserved", "nd_options_type", "packet_type", "importance", "NXM_", "OXM_", "NXOXM_", "ONFOXM_", "ERICOXM_",
 }
 
 func notModelled(kind, name string) error {

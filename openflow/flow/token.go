@@ -48,7 +48,11 @@ func (t *tokens) next() (key, value string, err error) {
 		case c == '(':
 			depth++
 		case c == ')' && depth > 0:
-			if depth--; depth == 0 && bracketed {
+			depth--
+			if depth == 0 && bracketed && strings.HasPrefix(s[i+1:], "->") {
+				bracketed = false // key(value)->field goes on to the next separator
+			}
+			if depth == 0 && bracketed {
 				*t = tokens(s[i+1:])
 				return key, s[1:i], nil
 			}
@@ -113,4 +117,9 @@ func eachPair(text string, visit func(name, value string) error) error {
 		}
 	}
 	return nil
+}
+
+// splitArguments cuts a list of arguments that have no names.
+func splitArguments(text string) []string {
+	return strings.FieldsFunc(text, func(r rune) bool { return r == ',' || r == ' ' || r == '\t' })
 }

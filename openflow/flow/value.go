@@ -3,14 +3,10 @@ package flow
 import (
 	"encoding/binary"
 	"fmt"
-	"maps"
 	"math/bits"
 	"net/netip"
-	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/cutover-sdn/cutover/internal/suggest"
 )
 
 // parseBits reads an integer as C does: 0x starts hexadecimal, and 0 starts octal.
@@ -63,12 +59,16 @@ func parseInto[T unsigned](dst *T, name, s string) error {
 	return err
 }
 
-// parseID reads a table id, in which ovs-ofctl takes a leading zero as decimal.
+// parseID reads a number in which ovs-ofctl takes a leading zero as decimal, such as a table's.
 func parseID(name, s string, most uint64) (uint64, error) {
+	return parseNumber(name, trimOctalZeros(s), most)
+}
+
+func trimOctalZeros(s string) string {
 	for len(s) > 1 && s[0] == '0' && s[1]|0x20 != 'x' {
 		s = s[1:]
 	}
-	return parseNumber(name, s, most)
+	return s
 }
 
 // ones has n bits set, from bit offset up.
@@ -163,72 +163,10 @@ func parseMasked(name, s string, as format, width int) (value, mask Bits, err er
 		}
 	}
 	if as <= asHex && width < 16 { // a narrow field's mask may be written for its whole bytes
-		mask = mask.AndNot(ones(width, 16-width))
+		mask = mask.AndNot(ones(width, 32-width))
 	}
 	if !ok || !value.Or(mask).AndNot(full).IsZero() {
 		return value, mask, fmt.Errorf("%s takes %s, not %s", name, as.describe(width), quote(s))
 	}
 	return value.And(mask), mask, nil
-}
-
-var reservedPorts = [...]struct {
-	name   string
-	number uint32
-}{
-	{"IN_PORT", PortInPort}, {"TABLE", portTable}, {"NORMAL", PortNormal}, {"FLOOD", PortFlood}, {"ALL", PortAll},
-	{"CONTROLLER", PortController}, {"LOCAL", PortLocal}, {"ANY", PortAny}, {"NONE", PortAny},
-}
-
-const (
-	portTable uint32 = 0xfffffff9
-	maxPort   uint32 = 0xffffff00
-)
-
-// namer resolves port names and remembers those that it was asked for.
-type namer struct {
-	ports map[string]uint32
-	used  []namedPort
-}
-
-type namedPort struct {
-	name   string
-	number uint32
-}
-
-func (n *namer) lookup(s string) (uint32, bool) {
-	if number, err := strconv.ParseUint(s, 10, 32); err == nil {
-		if number >= 0xfff8 && number <= 0xffff { // a reserved port, in its 16-bit form
-			number |= 0xffff0000
-		}
-		return uint32(number), uint32(number) <= maxPort || uint32(number) >= PortInPort
-	}
-	for _, r := range reservedPorts {
-		if strings.EqualFold(s, r.name) {
-			return r.number, true
-		}
-	}
-	if name, err := strconv.Unquote(s); err == nil {
-		s = name
-	}
-	number, ok := n.ports[s]
-	if ok {
-		n.used = append(n.used, namedPort{s, number})
-	}
-	return number, ok
-}
-
-func (n *namer) port(s string) (uint32, error) {
-	if number, ok := n.lookup(s); ok {
-		return number, nil
-	}
-	known := slices.Collect(maps.Keys(n.ports))
-	for _, r := range reservedPorts {
-		known = append(known, r.name)
-	}
-	s = strings.Trim(s, `"`)
-	hint := suggest.Hint(s, known)
-	if hint == "" {
-		hint = "; use a decimal port number, or a name from the switch's ports"
-	}
-	return 0, fmt.Errorf("unknown port %s%s", quote(s), hint)
 }

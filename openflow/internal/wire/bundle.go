@@ -39,26 +39,26 @@ func (m Mod) AppendInBundle(dst []byte, xid, bundle uint32) ([]byte, error) {
 
 // extension returns a reader for the rest of an ONF message of the given kind.
 func (m Message) extension(kind uint32) (reader, bool) {
-	r := reader{rest: m.Body}
-	ok := m.Type == TypeExperimenter && r.u32() == onf && r.u32() == kind
+	r := reader{Rest: m.Body}
+	ok := m.Type == TypeExperimenter && r.U32() == onf && r.U32() == kind
 	return r, ok
 }
 
 // BundleControl reads a request or reply about a bundle, if m is one.
 func (m Message) BundleControl() (bundle uint32, control uint16, ok bool) {
 	r, ok := m.extension(of.Type_BundleCtrl)
-	bundle, control = r.u32(), r.u16()
-	return bundle, control, ok && !r.short
+	bundle, control = r.U32(), r.U16()
+	return bundle, control, ok && !r.Short
 }
 
 // BundleAdd reads the message that m adds to a bundle, if it does.
 func (m Message) BundleAdd() (bundle uint32, inner Message, ok bool) {
 	r, ok := m.extension(of.Type_BundleAdd)
-	bundle = r.u32()
-	r.take(4)
-	inner.Version, inner.Type = r.u8(), Type(r.u8())
-	length := int(r.u16())
-	inner.XID = r.u32()
-	inner.Body = r.take(length - headerLen)
-	return bundle, inner, ok && !r.short
+	bundle = r.U32()
+	r.Take(4)
+	inner.Version, inner.Type = r.U8(), Type(r.U8())
+	length := int(r.U16())
+	inner.XID = r.U32()
+	inner.Body = r.Take(length - headerLen)
+	return bundle, inner, ok && !r.Short
 }

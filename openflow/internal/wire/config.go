@@ -14,7 +14,7 @@ func AppendConfig(dst []byte, t Type, xid uint32, flags, missLength uint16) []by
 
 // Config reads a get-config reply or a set-config.
 func (m Message) Config() (flags, missLength uint16, err error) {
-	r := reader{rest: m.Body}
-	flags, missLength = r.u16(), r.u16()
-	return flags, missLength, r.check("configuration")
+	r := reader{Rest: m.Body}
+	flags, missLength = r.U16(), r.U16()
+	return flags, missLength, check(&r, "configuration")
 }

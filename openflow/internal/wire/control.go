@@ -4,6 +4,7 @@ import (
 	of "github.com/contiv/libOpenflow/openflow13"
 
 	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/openflow/internal/tlv"
 )
 
 const (
@@ -18,12 +19,12 @@ func AppendHello(dst []byte, xid uint32) []byte {
 
 // Offers13 reports whether a hello lets both ends settle on OpenFlow 1.3.
 func (m Message) Offers13() bool {
-	for r := (reader{rest: m.Body}); r.more(); {
-		kind, element := r.tlv()
-		if kind == versionBitmap && !r.short {
-			return element.u32()&(1<<Version) != 0
+	for r := (reader{Rest: m.Body}); r.More(); {
+		kind, element := r.Element()
+		if kind == versionBitmap && !r.Short {
+			return element.U32()&(1<<Version) != 0
 		}
-		r.take(padding(len(element.rest) + 4))
+		r.Take(tlv.Padding(len(element.Rest) + 4))
 	}
 	return m.Version >= Version
 }
@@ -36,12 +37,12 @@ func AppendFeatures(dst []byte, xid uint32, dpid uint64) []byte {
 
 // Features reads a features reply.
 func (m Message) Features() (dpid uint64, auxiliary bool, err error) {
-	r := reader{rest: m.Body}
-	dpid = r.u64()
-	r.take(5)
-	auxiliary = r.u8() != 0
-	r.take(10)
-	return dpid, auxiliary, r.check("features")
+	r := reader{Rest: m.Body}
+	dpid = r.U64()
+	r.Take(5)
+	auxiliary = r.U8() != 0
+	r.Take(10)
+	return dpid, auxiliary, check(&r, "features")
 }
 
 // The roles of a controller.
@@ -63,9 +64,9 @@ func AppendRole(dst []byte, t Type, xid, role uint32, generation uint64) []byte 
 
 // Role reads a role request or reply.
 func (m Message) Role() (role uint32, generation uint64, err error) {
-	r := reader{rest: m.Body}
-	role, _, generation = r.u32(), r.u32(), r.u64()
-	return role, generation, r.check("role")
+	r := reader{Rest: m.Body}
+	role, _, generation = r.U32(), r.U32(), r.U64()
+	return role, generation, check(&r, "role")
 }
 
 // AppendRoleStatus tells a controller that another has changed its role.
@@ -76,8 +77,8 @@ func AppendRoleStatus(dst []byte, role uint32, generation uint64) []byte {
 // RoleStatus reads a role status, if m is one.
 func (m Message) RoleStatus() (role uint32, generation uint64, ok bool) {
 	r, ok := m.extension(onfRoleStatus)
-	role, _, generation = r.u32(), r.u32(), r.u64()
-	return role, generation, ok && !r.short
+	role, _, generation = r.U32(), r.U32(), r.U64()
+	return role, generation, ok && !r.Short
 }
 
 // AppendPortStatus reports that a port has changed.
@@ -87,11 +88,11 @@ func AppendPortStatus(dst []byte, p *Port) []byte {
 
 // PortStatus reads a port status. A port that was removed is down.
 func (m Message) PortStatus() (Port, error) {
-	r := reader{rest: m.Body}
-	reason := r.u64() >> 56
-	p := r.port()
+	r := reader{Rest: m.Body}
+	reason := r.U64() >> 56
+	p := readPort(&r)
 	p.Up = p.Up && reason != of.PR_DELETE
-	return p, r.check("port status")
+	return p, check(&r, "port status")
 }
 
 // AppendPacketIn hands a frame to the controller.
@@ -104,18 +105,18 @@ func AppendPacketIn(dst []byte, inPort uint32, cookie uint64, frame []byte) []by
 
 // PacketIn reads a packet-in. It allocates nothing, so that a flood is cheap to drop.
 func (m Message) PacketIn() (inPort uint32, cookie uint64, frame []byte, err error) {
-	r := reader{rest: m.Body}
-	r.take(8)
-	cookie = r.u64()
-	_, entries := r.tlv()
-	r.take(padding(len(entries.rest)+4) + 2)
-	for entries.more() {
-		if e := entries.oxm(); e.code() == flow.InPort.Info().OXM {
-			inPort = uint32(readBits(e.payload).Lo)
+	r := reader{Rest: m.Body}
+	r.Take(8)
+	cookie = r.U64()
+	_, entries := r.Element()
+	r.Take(tlv.Padding(len(entries.Rest)+4) + 2)
+	for entries.More() {
+		if header, payload := readOXM(&entries); header == flow.InPort.Info().OXM|4 && len(payload) == 4 {
+			inPort = be.Uint32(payload)
 		}
 	}
-	r.short = r.short || entries.short
-	return inPort, cookie, r.rest, r.check("packet-in")
+	r.Short = r.Short || entries.Short
+	return inPort, cookie, r.Rest, check(&r, "packet-in")
 }
 
 // AppendPacketOut asks a switch to send a frame out of one port, after any other actions.
@@ -123,7 +124,7 @@ func AppendPacketOut(dst []byte, xid, port uint32, frame []byte, first ...flow.A
 	if len(frame) > maxVariablePart {
 		return dst, ErrTooLarge
 	}
-	output := raw(appendActions(nil, append(first, flow.Action{Kind: flow.Output, Port: port})))
+	output := raw(flow.AppendActions(nil, append(first, flow.Action{Kind: flow.Output, Port: port})))
 	return appendEncoded(dst, &of.PacketOut{
 		Header: header(TypePacketOut, xid), BufferId: noBuffer, InPort: flow.PortController,
 		ActionsLen: output.Len(), Actions: []of.Action{output}, Data: raw(frame),
@@ -132,18 +133,19 @@ func AppendPacketOut(dst []byte, xid, port uint32, frame []byte, first ...flow.A
 
 // PacketOut reads a packet-out, and returns the ports that it outputs to.
 func (m Message) PacketOut() (ports []uint32, frame []byte, err error) {
-	r := reader{rest: m.Body}
-	r.take(8)
-	length := int(r.u16())
-	r.take(6)
-	list := reader{rest: r.take(length)}
-	actions, _ := list.actions()
-	for _, a := range actions {
-		if a.Kind != flow.Output {
+	r := reader{Rest: m.Body}
+	r.Take(8)
+	length := int(r.U16())
+	r.Take(6)
+	list := reader{Rest: r.Take(length)}
+	for list.More() {
+		kind, action := list.Element()
+		if kind != of.ActionType_Output {
 			return nil, nil, ErrUnsupported
 		}
-		ports = append(ports, a.Port)
+		ports = append(ports, action.U32())
+		list.Short = list.Short || action.Short
 	}
-	r.short = r.short || list.short
-	return ports, r.rest, r.check("packet-out")
+	r.Short = r.Short || list.Short
+	return ports, r.Rest, check(&r, "packet-out")
 }

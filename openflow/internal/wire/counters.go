@@ -39,16 +39,16 @@ func AppendPortCounters(dst []byte, c *PortCounters) []byte {
 
 // ReadPortCounters appends the entries in one part of a dump.
 func ReadPortCounters(all []PortCounters, entries []byte) ([]PortCounters, error) {
-	r := reader{rest: entries}
-	for r.more() {
-		c := PortCounters{Port: uint32(r.u64() >> 32)}
-		c.RxPackets, c.TxPackets = r.counter(), r.counter()
-		c.RxBytes, c.TxBytes = r.counter(), r.counter()
-		c.RxDropped, c.TxDropped = r.counter(), r.counter()
-		r.take(portCountersRest)
+	r := reader{Rest: entries}
+	for r.More() {
+		c := PortCounters{Port: uint32(r.U64() >> 32)}
+		c.RxPackets, c.TxPackets = readCounter(&r), readCounter(&r)
+		c.RxBytes, c.TxBytes = readCounter(&r), readCounter(&r)
+		c.RxDropped, c.TxDropped = readCounter(&r), readCounter(&r)
+		r.Take(portCountersRest)
 		all = append(all, c)
 	}
-	return all, r.check("port counters")
+	return all, check(&r, "port counters")
 }
 
 // AppendFlowCounters adds a flow and its counters as an entry of a dump.
@@ -66,18 +66,18 @@ func (d *Decoder) FlowCounters(all []FlowCounters, entries []byte) ([]FlowCounte
 	if err != nil {
 		return nil, err
 	}
-	r := reader{rest: entries}
+	r := reader{Rest: entries}
 	for _, f := range flows {
-		entry := r.sized()
-		entry.take(flowCountersAt - 2)
-		all = append(all, FlowCounters{Flow: f, Packets: entry.counter(), Bytes: entry.counter()})
+		entry := r.Sized()
+		entry.Take(flowCountersAt - 2)
+		all = append(all, FlowCounters{Flow: f, Packets: readCounter(&entry), Bytes: readCounter(&entry)})
 	}
 	return all, nil
 }
 
 // counter reads all ones, which means "not counted", as zero.
-func (r *reader) counter() uint64 {
-	v := r.u64()
+func readCounter(r *reader) uint64 {
+	v := r.U64()
 	if v == math.MaxUint64 {
 		return 0
 	}

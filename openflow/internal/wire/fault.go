@@ -84,7 +84,7 @@ func AppendFault(dst []byte, xid uint32, f Fault, detail []byte) []byte {
 
 // Fault reads an error message.
 func (m Message) Fault() (Fault, error) {
-	r := reader{rest: m.Body}
-	f := Fault{r.u16(), r.u16()}
-	return f, r.check("error")
+	r := reader{Rest: m.Body}
+	f := Fault{r.U16(), r.U16()}
+	return f, check(&r, "error")
 }

@@ -6,10 +6,10 @@ import of "github.com/contiv/libOpenflow/openflow13"
 // whether it has the flag reset_counts. Open vSwitch gives that to every flow that
 // is added over OpenFlow 1.0.
 func ResetsCounts(flags []bool, entries []byte) []bool {
-	for all := (reader{rest: entries}); all.more(); {
-		r := all.sized()
-		r.take(16)
-		flags = append(flags, r.u16()&of.FF_RESET_COUNTS != 0)
+	for all := (reader{Rest: entries}); all.More(); {
+		r := all.Sized()
+		r.Take(16)
+		flags = append(flags, r.U16()&of.FF_RESET_COUNTS != 0)
 	}
 	return flags
 }

@@ -1,8 +1,8 @@
 // Package wire turns flows, groups and control messages into OpenFlow 1.3
 // bytes and back, for both ends of a channel.
 //
-// libOpenflow encodes the envelopes, and the field table supplies the OXM
-// entries. Decoding is done here, by a reader that checks every length,
+// libOpenflow encodes the envelopes, and package flow the matches and
+// actions. Decoding is done here, by a reader that checks every length,
 // because libOpenflow's parser trusts its peer. What is well formed but not
 // modelled is kept as foreign bytes; only what is malformed is an error.
 package wire
@@ -17,6 +17,8 @@ import (
 
 	"github.com/contiv/libOpenflow/common"
 	"github.com/contiv/libOpenflow/util"
+
+	"github.com/cutover-sdn/cutover/openflow/internal/tlv"
 )
 
 // Version is OpenFlow 1.3's number on the wire.
@@ -130,60 +132,12 @@ func appendEncoded(dst []byte, m util.Message) []byte {
 	return append(dst, data...)
 }
 
-// reader takes values from the front of a slice. Past the end it yields zeros
-// and remembers, so that callers check once.
-type reader struct {
-	rest  []byte
-	short bool
-}
+type reader = tlv.Reader
 
-func (r *reader) take(n int) []byte {
-	if n < 0 || n > len(r.rest) {
-		r.rest, r.short = nil, true
-		return nil
-	}
-	taken := r.rest[:n:n]
-	r.rest = r.rest[n:]
-	return taken
-}
-
-func (r *reader) uint(n int) (v uint64) {
-	for _, b := range r.take(n) {
-		v = v<<8 | uint64(b)
-	}
-	return v
-}
-
-func (r *reader) u8() uint8   { return uint8(r.uint(1)) }
-func (r *reader) u16() uint16 { return uint16(r.uint(2)) }
-func (r *reader) u32() uint32 { return uint32(r.uint(4)) }
-func (r *reader) u64() uint64 { return r.uint(8) }
-func (r *reader) more() bool  { return len(r.rest) > 0 }
-
-// tlv takes an element whose 16-bit length counts its own type and length.
-func (r *reader) tlv() (kind uint16, value reader) {
-	kind = r.u16()
-	return kind, reader{rest: r.take(int(r.u16()) - 4)}
-}
-
-// sized takes an element that starts with its own 16-bit length.
-func (r *reader) sized() reader {
-	body := r.take(int(r.u16()) - 2)
-	return reader{body, r.short}
-}
-
-func (r *reader) check(what string) error {
-	if r.short {
+// check returns an error if a reader ran past its end.
+func check(r *reader, what string) error {
+	if r.Short {
 		return fmt.Errorf("%w: a length in its %s is wrong", ErrMalformed, what)
 	}
 	return nil
-}
-
-func padding(n int) int { return -n & 7 }
-
-// closeTLV pads the element that starts at dst[start] and fills in its length.
-func closeTLV(dst []byte, start int) []byte {
-	dst = append(dst, make([]byte, padding(len(dst)-start))...)
-	be.PutUint16(dst[start+2:], uint16(len(dst)-start))
-	return dst
 }

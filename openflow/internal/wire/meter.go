@@ -37,12 +37,12 @@ func (m Mod) encodeMeter(xid uint32) ([]byte, error) {
 	return Append(nil, TypeMeterMod, xid, body), nil
 }
 
-func (r *reader) meterMod() (Mod, error) {
-	command, meter := r.u16(), r.meter()
+func readMeterMod(r *reader) (Mod, error) {
+	command, meter := r.U16(), readMeter(r)
 	if command > uint16(DeleteMeter-AddMeter) {
 		return Mod{}, fmt.Errorf("%w: meter command %d", ErrUnsupported, command)
 	}
-	return Mod{Op: AddMeter + Op(command), Meter: &meter}, r.check("meter")
+	return Mod{Op: AddMeter + Op(command), Meter: &meter}, check(r, "meter")
 }
 
 // appendMeter writes what a meter mod and a meter's description share.
@@ -55,19 +55,19 @@ func appendMeter(dst []byte, m *flow.Meter) []byte {
 	return dst
 }
 
-func (r *reader) meter() flow.Meter {
-	m := flow.Meter{Flags: flow.MeterFlags(r.u16()) & meterFlags, ID: r.u32()}
-	for r.more() {
-		kind, body := r.tlv()
-		b := flow.Band{Type: flow.BandType(kind), Rate: body.u32(), Burst: body.u32()}
+func readMeter(r *reader) flow.Meter {
+	m := flow.Meter{Flags: flow.MeterFlags(r.U16()) & meterFlags, ID: r.U32()}
+	for r.More() {
+		kind, body := r.Element()
+		b := flow.Band{Type: flow.BandType(kind), Rate: body.U32(), Burst: body.U32()}
 		if b.Type == flow.BandRemark {
-			b.PrecLevel = body.u8()
+			b.PrecLevel = body.U8()
 		}
 		if m.Flags&flow.MeterBurst == 0 {
 			b.Burst = 0
 		}
 		m.Bands = append(m.Bands, b)
-		r.short = r.short || body.short
+		r.Short = r.Short || body.Short
 	}
 	return m
 }
@@ -82,10 +82,10 @@ func AppendMeter(dst []byte, m *flow.Meter) []byte {
 
 // Meters appends the meters in one part of a dump.
 func Meters(meters []flow.Meter, entries []byte) ([]flow.Meter, error) {
-	for all := (reader{rest: entries}); all.more(); {
-		r := all.sized()
-		m := r.meter()
-		if r.short || m.ID == 0 {
+	for all := (reader{Rest: entries}); all.More(); {
+		r := all.Sized()
+		m := readMeter(&r)
+		if r.Short || m.ID == 0 {
 			return nil, fmt.Errorf("%w: a length or an id in its meters is wrong", ErrMalformed)
 		}
 		meters = append(meters, m)

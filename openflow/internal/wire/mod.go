@@ -74,7 +74,7 @@ func (m Mod) encode(xid uint32) ([]byte, error) {
 		g.Command = of.OFPGC_MODIFY
 	}
 	// The buckets are appended here because libOpenflow cannot carry foreign ones.
-	data := appendBuckets(appendEncoded(nil, &g), m.Group)
+	data := m.Group.AppendBuckets(appendEncoded(nil, &g))
 	if len(data) > maxVariablePart {
 		return nil, ErrTooLarge
 	}
@@ -89,10 +89,10 @@ func (m Mod) encodeFlow(xid uint32) ([]byte, error) {
 		BufferId: noBuffer, Match: of.Match{Type: matchTypeOXM, Length: 4, Fields: make([]of.MatchField, 0, 4)},
 		OutPort: of.P_ANY, // libOpenflow writes it into out_group too, where it also means "any"
 	}
-	parts := appendOXMs(make([]byte, 0, 96), f.Match)
+	parts := f.Match.AppendOXM(make([]byte, 0, 96))
 	matchLen := len(parts)
 	if m.Op == AddFlow { // a delete must carry no instructions, or libOpenflow gets its length wrong
-		parts = appendInstructions(parts, f.Do)
+		parts = f.AppendInstructions(parts)
 		mod.Command, mod.Cookie, mod.Flags = of.FC_ADD, f.Cookie, uint16(f.Flags)
 		mod.IdleTimeout, mod.HardTimeout = f.IdleTimeout, f.HardTimeout
 		mod.Instructions = []of.Instruction{raw(parts[matchLen:])}
@@ -103,51 +103,31 @@ func (m Mod) encodeFlow(xid uint32) ([]byte, error) {
 	if len(parts) > maxVariablePart {
 		return nil, ErrTooLarge
 	}
-	entries := reader{rest: parts[:matchLen]}
-	for entries.more() {
-		e := entries.oxm()
+	entries := reader{Rest: parts[:matchLen]}
+	for entries.More() {
+		header, payload := readOXM(&entries)
 		field := of.MatchField{
-			Class: uint16(e.header >> 16), Field: uint8(e.header>>9) & 0x7f, Length: uint8(e.header), Value: raw(e.payload),
+			Class: uint16(header >> 16), Field: uint8(header>>9) & 0x7f, Length: uint8(header), Value: raw(payload),
 		}
-		if e.header&oxmHasMask != 0 {
-			half := len(e.payload) / 2
-			field.HasMask, field.Value, field.Mask = true, raw(e.payload[:half]), raw(e.payload[half:])
+		if header&oxmHasMask != 0 {
+			half := len(payload) / 2
+			field.HasMask, field.Value, field.Mask = true, raw(payload[:half]), raw(payload[half:])
 		}
 		mod.Match.AddField(field)
 	}
-	if err := entries.check("match"); err != nil {
+	if err := check(&entries, "match"); err != nil {
 		return nil, err
 	}
 	return mod.MarshalBinary()
 }
 
-func appendBuckets(dst []byte, g *flow.Group) []byte {
-	for _, b := range g.Buckets {
-		dst = appendEncoded(dst, &of.Bucket{
-			Weight: b.Weight, WatchPort: b.WatchPort, WatchGroup: b.WatchGroup,
-			Actions: []of.Action{raw(appendActions(nil, b.Actions))},
-		})
+// readGroup takes a group's type, id and buckets: the rest of a group mod or description.
+func readGroup(r *reader) flow.Group {
+	kind, _, id := r.U8(), r.U8(), r.U32()
+	g := flow.Group{ID: id, Type: flow.GroupType(kind)}
+	if !g.DecodeBuckets(r.Rest) {
+		r.Short = true
 	}
-	return append(dst, g.Foreign...)
-}
-
-// group takes a group's type, id and buckets: the rest of a group mod or description.
-func (r *reader) group() flow.Group {
-	kind, _, id := r.u8(), r.u8(), r.u32()
-	g, raw := flow.Group{ID: id, Type: flow.GroupType(kind)}, r.rest
-	modelled := true
-	for r.more() {
-		body := r.sized()
-		b := flow.Bucket{Weight: body.u16(), WatchPort: body.u32(), WatchGroup: body.u32()}
-		body.take(4)
-		var ok bool
-		b.Actions, ok = body.actions()
-		g.Buckets, modelled, r.short = append(g.Buckets, b), modelled && ok && hasName(b.WatchPort), r.short || body.short
-	}
-	if !modelled || g.Type > flow.GroupFastFailover {
-		g.Buckets, g.Foreign = nil, string(raw)
-	}
-	flow.NormalizeGroup(&g)
 	return g
 }
 
@@ -162,15 +142,17 @@ const maxShared = 4096
 
 // finish takes the match and instructions that end a flow mod or a flow's statistics.
 func (d *Decoder) finish(r *reader, f *flow.Flow) {
-	f.Match = r.match()
-	if r.more() {
-		if f.Do = d.shared[string(r.rest)]; f.Do == nil {
-			key := string(r.rest)
-			f.Do = r.instructions()
+	f.Match = readMatch(r)
+	if r.More() {
+		if f.Do = d.shared[string(r.Rest)]; f.Do == nil {
+			key := string(r.Rest)
+			var ok bool
+			f.Do, ok = flow.DecodeInstructions(r.Rest)
+			r.Short = r.Short || !ok
 			if d.shared == nil || len(d.shared) == maxShared {
 				d.shared = make(map[string]*flow.Instructions)
 			}
-			if !r.short {
+			if !r.Short {
 				d.shared[key] = f.Do
 			}
 		}
@@ -180,31 +162,31 @@ func (d *Decoder) finish(r *reader, f *flow.Flow) {
 
 // Mod reads a flow mod, a group mod or a meter mod.
 func (d *Decoder) Mod(m Message) (Mod, error) {
-	r := reader{rest: m.Body}
+	r := reader{Rest: m.Body}
 	switch m.Type {
 	case TypeMeterMod:
-		return r.meterMod()
+		return readMeterMod(&r)
 	case TypeGroupMod:
-		command, g := r.u16(), r.group()
+		command, g := r.U16(), readGroup(&r)
 		if command > of.OFPGC_DELETE {
 			return Mod{}, fmt.Errorf("%w: group command %d", ErrUnsupported, command)
 		}
-		return Mod{Op: AddGroup + Op(command), Group: &g}, r.check("group")
+		return Mod{Op: AddGroup + Op(command), Group: &g}, check(&r, "group")
 	case TypeFlowMod:
-		f := &flow.Flow{Cookie: r.u64()}
-		cookieMask := r.u64()
-		f.Table = r.u8()
-		command := r.u8()
-		f.IdleTimeout, f.HardTimeout, f.Priority = r.u16(), r.u16(), r.u16()
-		r.take(12)
-		f.Flags = uint8(r.u16() & storedFlags)
-		r.take(2)
+		f := &flow.Flow{Cookie: r.U64()}
+		cookieMask := r.U64()
+		f.Table = r.U8()
+		command := r.U8()
+		f.IdleTimeout, f.HardTimeout, f.Priority = r.U16(), r.U16(), r.U16()
+		r.Take(12)
+		f.Flags = uint8(r.U16() & storedFlags)
+		r.Take(2)
 		d.finish(&r, f)
 		switch command {
 		case of.FC_ADD:
-			return Mod{Op: AddFlow, Flow: f}, r.check("flow")
+			return Mod{Op: AddFlow, Flow: f}, check(&r, "flow")
 		case of.FC_DELETE_STRICT:
-			return Mod{Op: DeleteFlow, Flow: f, SameCookie: cookieMask != 0}, r.check("flow")
+			return Mod{Op: DeleteFlow, Flow: f, SameCookie: cookieMask != 0}, check(&r, "flow")
 		}
 		return Mod{}, fmt.Errorf("%w: flow command %d", ErrUnsupported, command)
 	}

@@ -44,10 +44,10 @@ func AppendDumpRequest(dst []byte, xid uint32, kind Dump) []byte {
 
 // Part reads one part of a multipart request or reply.
 func (m Message) Part() (kind Dump, more bool, entries []byte, err error) {
-	r := reader{rest: m.Body}
-	kind, more = Dump(r.u16()), r.u16()&moreParts != 0
-	r.take(4)
-	return kind, more, r.rest, r.check("multipart header")
+	r := reader{Rest: m.Body}
+	kind, more = Dump(r.U16()), r.U16()&moreParts != 0
+	r.Take(4)
+	return kind, more, r.Rest, check(&r, "multipart header")
 }
 
 // AppendDumpReply adds a reply of as many parts as its items need.
@@ -71,24 +71,24 @@ func AppendFlow(dst []byte, f *flow.Flow) []byte {
 		dst = be.AppendUint16(dst, v)
 	}
 	dst = append(be.AppendUint64(dst, f.Cookie), make([]byte, 16)...)
-	dst = appendInstructions(appendMatch(dst, f.Match), f.Do)
+	dst = f.AppendInstructions(appendMatch(dst, f.Match))
 	be.PutUint16(dst[start:], uint16(len(dst)-start))
 	return dst
 }
 
 // Flows appends the flows in one part of a dump.
 func (d *Decoder) Flows(flows []flow.Flow, entries []byte) ([]flow.Flow, error) {
-	for all := (reader{rest: entries}); all.more(); {
-		r := all.sized()
-		flows = append(flows, flow.Flow{Table: r.u8()})
+	for all := (reader{Rest: entries}); all.More(); {
+		r := all.Sized()
+		flows = append(flows, flow.Flow{Table: r.U8()})
 		f := &flows[len(flows)-1]
-		r.take(9)
-		f.Priority, f.IdleTimeout, f.HardTimeout, f.Flags = r.u16(), r.u16(), r.u16(), uint8(r.u16()&storedFlags)
-		r.take(4)
-		f.Cookie = r.u64()
-		r.take(16)
-		if d.finish(&r, f); r.short {
-			return nil, r.check("flows")
+		r.Take(9)
+		f.Priority, f.IdleTimeout, f.HardTimeout, f.Flags = r.U16(), r.U16(), r.U16(), uint8(r.U16()&storedFlags)
+		r.Take(4)
+		f.Cookie = r.U64()
+		r.Take(16)
+		if d.finish(&r, f); r.Short {
+			return nil, check(&r, "flows")
 		}
 	}
 	return flows, nil
@@ -97,18 +97,18 @@ func (d *Decoder) Flows(flows []flow.Flow, entries []byte) ([]flow.Flow, error) 
 // AppendGroup adds a group as an entry of a dump.
 func AppendGroup(dst []byte, g *flow.Group) []byte {
 	start := len(dst)
-	dst = appendBuckets(be.AppendUint32(append(dst, 0, 0, uint8(g.Type), 0), g.ID), g)
+	dst = g.AppendBuckets(be.AppendUint32(append(dst, 0, 0, uint8(g.Type), 0), g.ID))
 	be.PutUint16(dst[start:], uint16(len(dst)-start))
 	return dst
 }
 
 // Groups appends the groups in one part of a dump.
 func Groups(groups []flow.Group, entries []byte) ([]flow.Group, error) {
-	for all := (reader{rest: entries}); all.more(); {
-		r := all.sized()
-		g := r.group()
-		if r.short {
-			return nil, r.check("groups")
+	for all := (reader{Rest: entries}); all.More(); {
+		r := all.Sized()
+		g := readGroup(&r)
+		if r.Short {
+			return nil, check(&r, "groups")
 		}
 		if g.Type > flow.GroupFastFailover && g.Foreign == "" {
 			return nil, fmt.Errorf("%w: group %d has the unknown type %d", ErrMalformed, g.ID, g.Type)

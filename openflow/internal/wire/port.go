@@ -43,25 +43,25 @@ func AppendPort(dst []byte, p *Port) []byte {
 	return append(be.AppendUint64(dst, config|state), make([]byte, 24)...)
 }
 
-func (r *reader) port() Port {
-	p := Port{Number: r.u32()}
-	r.take(4)
-	copy(p.MAC[:], r.take(8))
-	name, _, _ := bytes.Cut(r.take(portNameLen), []byte{0})
+func readPort(r *reader) Port {
+	p := Port{Number: r.U32()}
+	r.Take(4)
+	copy(p.MAC[:], r.Take(8))
+	name, _, _ := bytes.Cut(r.Take(portNameLen), []byte{0})
 	p.Name = string(name)
-	bits := r.u64()
+	bits := r.U64()
 	p.Up = bits&(portDown|linkDown) == 0
 	p.NoReceive, p.NoForward = bits&portNoReceive != 0, bits&portNoForward != 0
 	p.Blocked, p.Live = bits&portBlocked != 0, bits&portLive != 0
-	r.take(24)
+	r.Take(24)
 	return p
 }
 
 // Ports appends the ports in one part of a dump.
 func Ports(ports []Port, entries []byte) ([]Port, error) {
-	r := reader{rest: entries}
-	for r.more() {
-		ports = append(ports, r.port())
+	r := reader{Rest: entries}
+	for r.More() {
+		ports = append(ports, readPort(&r))
 	}
-	return ports, r.check("ports")
+	return ports, check(&r, "ports")
 }

@@ -39,7 +39,7 @@ func sampleMods() (mods []Mod) {
 	for _, line := range sampleFlows {
 		mods = append(mods, Mod{Op: AddFlow, Flow: new(must(flow.Parse(line, nil)))})
 	}
-	for _, f := range flow.Fields()[:flow.IPTTL] {
+	for _, f := range flow.Fields() {
 		if info := f.Info(); info.OXM != 0 {
 			var needs flow.Match
 			if len(info.Needs) > 0 {
@@ -47,7 +47,7 @@ func sampleMods() (mods []Mod) {
 			}
 			all := flow.Term{Field: f, Value: f.FullMask(), Mask: f.FullMask()}
 			mods = append(mods, Mod{Op: AddFlow, Flow: &flow.Flow{Match: needs.With(all)}})
-			if info.Writable {
+			if info.Writable && !info.Tracked && f != flow.IPTTL && f != flow.MPLSTTL { // these have actions of their own
 				mods[len(mods)-1].Flow.Do = &flow.Instructions{Apply: []flow.Action{{Kind: flow.SetField, Set: all}}}
 			}
 			if all.Mask.Lo &^= 2; info.Maskable {
