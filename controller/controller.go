@@ -21,6 +21,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/sirupsen/logrus"
@@ -57,6 +58,7 @@ type Controller struct {
 	term       *term  // nil between terms
 	notReady   string // why there is none; empty for a standby
 	leadership api.Leadership
+	leader     atomic.Pointer[journal.Leader] // the latest term's
 }
 
 // New opens the journal and binds both addresses. Run frees them again.
@@ -94,7 +96,10 @@ func (c *Controller) open() error {
 	if err := c.openJournal(); err != nil {
 		return err
 	}
-	switches := fleet.Options{Address: o.Listen, Connect: dialled, TLS: secure, Timeout: o.SwitchTimeout, Elected: c.etcd != nil, Alert: c.alertOnce, Mended: c.mendAlert}
+	switches := fleet.Options{
+		Address: o.Listen, Connect: dialled, TLS: secure, Timeout: o.SwitchTimeout,
+		Elected: c.etcd != nil, Confirm: c.confirmLeader, Alert: c.alertOnce, Mended: c.mendAlert,
+	}
 	if o.LLDP {
 		switches.LLDP = o.Poll
 	}
@@ -231,10 +236,18 @@ func (c *Controller) serveTerm(ctx context.Context, began func()) error {
 		return err
 	}
 	defer leader.Resign()
+	c.leader.Store(leader)
 	c.log.WithField("generation", leader.Generation).Info("elected leader")
 	c.setTerm(nil, "taking over")
 	c.setLeader(c.options.Etcd.Name, leader.Generation)
 	return c.runTerm(ctx, office{leader.Load, leader.Generation, leader.Lost()}, began)
+}
+
+func (c *Controller) confirmLeader(ctx context.Context, generation uint64) error {
+	if leader := c.leader.Load(); leader != nil && leader.Generation == generation {
+		return leader.Confirm(ctx)
+	}
+	return journal.ErrDeposed
 }
 
 func (c *Controller) setTerm(t *term, notReady string) {

@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"time"
 
@@ -18,6 +19,8 @@ const (
 	openFlowPort = 6653
 	ovsdbPort    = 6640
 )
+
+const maxHistorySize = min(1<<20, math.MaxInt>>20)
 
 // Options set up a controller. Only Inbox and State must be given.
 type Options struct {
@@ -47,6 +50,9 @@ type Options struct {
 	Patience      time.Duration // how long a half-run update waits for a switch or a link; 1 min by default
 	SwitchTimeout time.Duration // how long a switch may stall before it is dropped; 30 s by default
 
+	// HistorySize is how many MiB of past updates the journal keeps: by default 1024, or 64 in etcd.
+	HistorySize int
+
 	Etcd Etcd // for failover
 
 	Release string             // the program's version, for the status and the metrics
@@ -71,7 +77,13 @@ func (o *Options) complete() error {
 		return errors.New("no state folder (name one for the journal and the reports with --state)")
 	case min(o.Poll, o.Patience, o.SwitchTimeout, o.Etcd.Lease) < 0:
 		return errors.New("--poll, --patience, --switch-timeout and --etcd-lease cannot be negative")
+	case o.HistorySize < 0 || o.HistorySize > maxHistorySize:
+		return fmt.Errorf("--history-size is in MiB, from 1 to %d", maxHistorySize)
 	}
+	if len(o.Etcd.URLs) > 0 { // whose whole quota is 2 GiB by default
+		o.HistorySize = cmp.Or(o.HistorySize, 64)
+	}
+	o.HistorySize = cmp.Or(o.HistorySize, 1024)
 	o.Listen = cmp.Or(o.Listen, "127.0.0.1:6653")
 	o.Poll = cmp.Or(o.Poll, 5*time.Second)
 	o.Patience = cmp.Or(o.Patience, time.Minute)

@@ -71,6 +71,7 @@ func (c *Controller) runTerm(ctx context.Context, o office, began func()) (err e
 	if t.journal, err = o.load(); err != nil {
 		return err
 	}
+	t.journal.Limit(c.options.HistorySize << 20)
 	// A controller that cannot write is not ready, and should say so before a target comes.
 	if err := t.journal.Save(journal.Change{Save: executor.Save{Head: t.journal.Head()}}); err != nil {
 		return err

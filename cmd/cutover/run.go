@@ -18,6 +18,7 @@ import (
 
 func newRunCommand() *cobra.Command {
 	var (
+		etcdURLs                []string
 		options                 controller.Options
 		tokenFile               string
 		drift, format, logLevel = "mend", "text", "info"
@@ -46,6 +47,9 @@ the update goes on at the next start.`,
 				}
 				options.Token = strings.TrimSpace(string(text))
 			}
+			for _, list := range etcdURLs {
+				options.Etcd.URLs = append(options.Etcd.URLs, strings.FieldsFunc(list, func(r rune) bool { return r == ',' })...)
+			}
 			log := logrus.New()
 			log.SetOutput(cmd.ErrOrStderr())
 			log.Level, _ = logrus.ParseLevel(logLevel) // the flag allows only real levels
@@ -60,6 +64,7 @@ the update goes on at the next start.`,
 	flags.SortFlags = false
 	flags.StringVar(&options.Inbox, "inbox", "", "the `folder` that targets are dropped into")
 	flags.StringVar(&options.State, "state", "", "the `folder` for the journal and the reports")
+	flags.IntVar(&options.HistorySize, "history-size", 0, "the most `MiB` of past updates to keep (default 1024, or 64 with --etcd)")
 	flags.BoolVar(&options.Approve, "approve", false, `hold each target until "cutover approve"`)
 	flags.BoolVar(&options.ApproveLosses, "approve-losses", false, "hold only the targets under which some host loses traffic, or may")
 	choiceFlag(cmd, &drift, "drift", "what to do when a switch differs from the applied target", "mend", "report")
@@ -82,7 +87,8 @@ the update goes on at the next start.`,
 	flags.StringVar(&options.HTTPKey, "http-key", "", "the `file` with that certificate's key")
 	flags.StringSliceVar(&options.HTTPHosts, "http-host", nil, "more `names` by which the API may be called")
 
-	flags.StringSliceVar(&options.Etcd.URLs, "etcd", nil, "keep the journal and elect a leader in the etcd at these `URLs`")
+	// A StringSlice would quote a URL that it cannot split, password and all.
+	flags.StringArrayVar(&etcdURLs, "etcd", nil, "keep the journal and elect a leader in the etcd at these `URLs`")
 	flags.StringVar(&options.Etcd.Prefix, "etcd-prefix", "/cutover", "the `prefix` of this network's keys")
 	flags.DurationVar(&options.Etcd.Lease, "etcd-lease", 5*time.Second, "how long a silent leader stays one")
 	flags.StringVar(&options.Etcd.Cert, "etcd-cert", "", "the `file` with a client certificate for etcd")

@@ -43,6 +43,8 @@ type Options struct {
 	Timeout time.Duration   // see channel.Options
 	LLDP    time.Duration   // between probes; 0 for none
 	Elected bool            // other controllers share the switches, so every one needs a role
+	// Confirm returns nil if the controller still leads under a generation. With an election it must be set.
+	Confirm func(ctx context.Context, generation uint64) error
 	// Alert tells of trouble with a connection. Repeats of one kind share a topic.
 	Alert func(topic, text string)
 	// Mended tells that a switch which could not be dialled is there now.

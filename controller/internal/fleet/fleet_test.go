@@ -3,9 +3,11 @@ package fleet
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"net"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -21,12 +23,20 @@ type served struct {
 	*Fleet
 	events chan executor.Event
 	alerts chan string
+	leads  *atomic.Bool // what the election says, if it is asked
 }
 
 func serve(t *testing.T, elected bool, switches *softswitch.Network) served {
 	s := served{events: make(chan executor.Event, 100), alerts: make(chan string, 2*maxPending)}
+	s.leads = new(atomic.Bool)
+	confirm := func(context.Context, uint64) error {
+		if !s.leads.Load() {
+			return errors.New("deposed")
+		}
+		return nil
+	}
 	var err error
-	if s.Fleet, err = Listen(Options{Address: "127.0.0.1:0", Elected: elected, Alert: func(_, text string) { s.alerts <- text }}); err != nil {
+	if s.Fleet, err = Listen(Options{Address: "127.0.0.1:0", Elected: elected, Confirm: confirm, Alert: func(_, text string) { s.alerts <- text }}); err != nil {
 		t.Fatal(err)
 	}
 	done := make(chan struct{})
@@ -86,6 +96,23 @@ func TestANewLeaderFencesOffTheCommitOfTheOld(t *testing.T) {
 	next[executor.Committed](t, successor)
 	if flows := n.Switch("S").Table().Flows; len(flows) != 1 || flows[0].Priority != 2 {
 		t.Errorf("the switch holds %v", flows)
+	}
+}
+
+func TestTheElectedLeaderOutbidsAStrangersGeneration(t *testing.T) {
+	n := oneSwitch(t)
+	stranger := serve(t, true, n)
+	stranger.Lead(t.Context(), 1<<62, []uint64{1}, stranger.events)
+	next[executor.Connected](t, stranger)
+	for generation := range uint64(2) {
+		leader := serve(t, true, n)
+		leader.leads.Store(true)
+		leader.Lead(t.Context(), generation+1, []uint64{1}, leader.events)
+		leader.add(next[executor.Connected](t, leader).Session, 1)
+		if e := next[executor.Committed](t, leader); e.Error != "" {
+			t.Error(e.Error)
+		}
+		leader.leads.Store(false)
 	}
 }
 

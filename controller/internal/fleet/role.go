@@ -22,6 +22,9 @@ func (s *session) claim(ctx context.Context) (err error) {
 	if err == nil {
 		err = s.SetRole(ctx, channel.Master, generation)
 	}
+	if errors.Is(err, channel.ErrStaleRole) && s.fleet.options.Elected {
+		err = s.outbid(ctx)
+	}
 	// A switch without roles can be run by one controller, but it cannot fence one off.
 	if lacksRoles(err) && !s.fleet.options.Elected {
 		err = nil
@@ -30,6 +33,24 @@ func (s *session) claim(ctx context.Context) (err error) {
 		s.role = channel.Master
 	}
 	return err
+}
+
+// outbid claims a switch on which some controller has left a larger generation.
+// That is right unless it was a later leader, so the election is asked: before,
+// lest the real leader be deposed, and after, since it may have come between.
+func (s *session) outbid(ctx context.Context) error {
+	_, latest, err := s.Role(ctx)
+	if err != nil {
+		return err
+	}
+	if err := s.fleet.options.Confirm(ctx, s.term.generation); err != nil {
+		return err
+	}
+	// Of two leaders that have read the same number, the later bids more.
+	if err := s.SetRole(ctx, channel.Master, latest+s.term.generation); err != nil {
+		return err
+	}
+	return s.fleet.options.Confirm(ctx, s.term.generation)
 }
 
 // share takes the role that lets this connection write and shuts no other out.

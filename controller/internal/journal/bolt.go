@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"syscall"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -42,19 +43,28 @@ func OpenFile(folder string) (*File, error) {
 		f.db, err = bbolt.Open(f.path, 0o600, &bbolt.Options{Timeout: lockPatience})
 		return err
 	})
-	_, system := errors.AsType[*fs.PathError](err)
-	switch {
-	case errors.Is(err, bolterrors.ErrTimeout):
-		return nil, fmt.Errorf("%s: another process has the journal locked (stop it, or give this controller a --state folder of its own)", f)
-	case system || errors.Is(err, ErrDamaged):
-		return nil, err
-	case err != nil:
-		return nil, damaged(f, "%v", err)
+	if err != nil {
+		return nil, f.whyNotOpen(err)
 	}
 	if f.opened, err = os.Stat(f.path); err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
 	return f, nil
+}
+
+// whyNotOpen calls the journal damaged only for what is in the file, never for what the system refuses.
+func (f *File) whyNotOpen(err error) error {
+	_, named := errors.AsType[*fs.PathError](err)
+	_, system := errors.AsType[syscall.Errno](err)
+	switch {
+	case errors.Is(err, bolterrors.ErrTimeout):
+		return fmt.Errorf("%s: another process has the journal locked (stop it, or give this controller a --state folder of its own)", f)
+	case named || errors.Is(err, ErrDamaged):
+		return err
+	case system:
+		return fmt.Errorf("%s: cannot lock or map the journal: %w (leave the file as it is; the state folder needs a file system with locks, such as a local one)", f, err)
+	}
+	return damaged(f, "%v", err)
 }
 
 // create makes the file under another name, so that the journal is never half made.

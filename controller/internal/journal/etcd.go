@@ -2,7 +2,6 @@ package journal
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"math"
@@ -10,54 +9,15 @@ import (
 	"strings"
 	"time"
 
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	etcd "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/client/v3/concurrency"
-	"go.uber.org/zap"
 )
 
 // ErrDeposed means that this controller no longer leads.
 var ErrDeposed = errors.New("this controller's lease in etcd has ended")
 
-const (
-	etcdTimeout = 5 * time.Second
-	scanPage    = 32 // keys, each up to chunkSize
-)
-
-// EtcdOptions say where a group of controllers meets.
-type EtcdOptions struct {
-	URLs   []string
-	TLS    *tls.Config // nil for none
-	Prefix string      // of every key
-	Name   string      // of this controller
-	Lease  time.Duration
-}
-
-// Etcd is a connection to etcd. It lasts through outages.
-type Etcd struct {
-	options EtcdOptions
-	client  *etcd.Client
-}
-
-// DialEtcd does not wait for etcd to answer.
-func DialEtcd(options EtcdOptions) (*Etcd, error) {
-	client, err := etcd.New(etcd.Config{
-		Endpoints: options.URLs, TLS: options.TLS, Logger: zap.NewNop(),
-		DialKeepAliveTime: 10 * time.Second, DialKeepAliveTimeout: etcdTimeout,
-	})
-	options.Prefix = strings.TrimSuffix(options.Prefix, "/") + "/"
-	e := &Etcd{options, client}
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", e, err)
-	}
-	return e, nil
-}
-
-// Close ends the connection.
-func (e *Etcd) Close() error { return e.client.Close() }
-
-func (e *Etcd) String() string {
-	return fmt.Sprintf("etcd at %s under %s", strings.Join(e.options.URLs, ","), e.options.Prefix)
-}
+const scanPage = 32 // keys, each up to chunkSize
 
 // Leader is one controller's time in office.
 type Leader struct {
@@ -67,29 +27,56 @@ type Leader struct {
 	*Etcd
 	session  *concurrency.Session
 	election *concurrency.Election
+	writes   int64 // the version of the key that counts them
+
+	lost         <-chan struct{}
+	stopRenewing context.CancelFunc
 }
 
 // Campaign returns once this controller leads. Until then it tells standby,
 // from any goroutine, who does.
 func (e *Etcd) Campaign(ctx context.Context, standby func(holder string)) (*Leader, error) {
-	seconds := int(math.Ceil(e.options.Lease.Seconds()))
-	asking, cancel := context.WithTimeout(ctx, etcdTimeout)
-	defer cancel()
-	lease, err := e.client.Grant(asking, int64(seconds))
+	l, err := e.campaign(ctx, standby)
 	if err != nil {
-		return nil, fmt.Errorf("%s does not answer: %w", e, err)
+		return nil, fmt.Errorf("%s: %w", e, withRemedy(err))
+	}
+	return l, nil
+}
+
+func (e *Etcd) campaign(ctx context.Context, standby func(holder string)) (*Leader, error) {
+	if err := e.connect(); err != nil {
+		return nil, err
+	}
+	seconds := int(math.Ceil(e.options.Lease.Seconds()))
+	lease, err := e.client.Grant(ctx, int64(seconds))
+	if err != nil {
+		return nil, err
 	}
 	l := &Leader{Etcd: e}
-	if l.session, err = concurrency.NewSession(e.client, concurrency.WithLease(lease.ID), concurrency.WithTTL(seconds)); err != nil {
-		return nil, fmt.Errorf("%s: %w", e, err)
+	l.session, err = concurrency.NewSession(e.client, concurrency.WithLease(lease.ID), concurrency.WithTTL(seconds))
+	if err != nil {
+		return nil, err
 	}
-	l.election = concurrency.NewElection(l.session, e.options.Prefix+"election")
-	if err = l.win(ctx, standby); err == nil {
+	renewing, stop := context.WithCancel(e.client.Ctx())
+	l.lost, l.stopRenewing = renewing.Done(), stop
+	go func() {
+		defer stop()
+		renew(renewing, e.client, lease.ID, time.Duration(lease.TTL)*time.Second)
+	}()
+	err = l.win(ctx, standby)
+	for errors.Is(err, rpctypes.ErrNoLeader) { // it watched a member that is cut off, and keeps its place in the queue
+		time.Sleep(retryPause)
+		err = l.win(ctx, standby)
+	}
+	if err == nil {
+		err = l.countWrites(ctx)
+	}
+	if err == nil {
 		err = l.nextGeneration()
 	}
 	if err != nil {
 		l.Resign()
-		return nil, fmt.Errorf("%s: %w", e, err)
+		return nil, err
 	}
 	return l, nil
 }
@@ -97,11 +84,14 @@ func (e *Etcd) Campaign(ctx context.Context, standby func(holder string)) (*Lead
 // win queues behind the controllers that came earlier. Election.Campaign does
 // too, but when cancelled it waits without limit for an etcd that is away.
 func (l *Leader) win(ctx context.Context, standby func(string)) error {
-	ctx, cancel := context.WithCancel(ctx)
+	ctx, cancel := context.WithCancel(etcd.WithRequireLeader(ctx))
 	defer cancel()
+	election := concurrency.NewElection(l.session, l.options.Prefix+"election")
+	l.election = election
 	won := make(chan error, 1)
-	go func() { won <- l.election.Campaign(ctx, l.options.Name) }()
-	for holders := l.election.Observe(ctx); ; {
+	go func() { won <- election.Campaign(ctx, l.options.Name) }()
+	var again <-chan time.Time
+	for holders := election.Observe(ctx); ; {
 		select {
 		case err := <-won:
 			return err
@@ -109,9 +99,11 @@ func (l *Leader) win(ctx context.Context, standby func(string)) error {
 			return ctx.Err()
 		case <-l.Lost():
 			return ErrDeposed
+		case <-again:
+			holders = election.Observe(ctx)
 		case holder, ok := <-holders:
 			if !ok {
-				holders = nil
+				holders, again = nil, time.After(firstTimeout)
 			} else if etcd.LeaseID(holder.Kvs[0].Lease) != l.session.Lease() {
 				standby(string(holder.Kvs[0].Value))
 			}
@@ -136,10 +128,23 @@ func (l *Leader) nextGeneration() error {
 }
 
 // Lost is closed when the lease has ended.
-func (l *Leader) Lost() <-chan struct{} { return l.session.Done() }
+func (l *Leader) Lost() <-chan struct{} { return l.lost }
+
+// Confirm returns nil if this controller still leads.
+func (l *Leader) Confirm(ctx context.Context) error {
+	// Without a read in it, one member would answer from what it last heard.
+	answer, err := l.client.Txn(ctx).If(l.leads()).Then(etcd.OpGet(l.election.Key())).Commit()
+	if err == nil && !answer.Succeeded {
+		return ErrDeposed
+	}
+	return err
+}
 
 // Resign lets a standby take over at once.
-func (l *Leader) Resign() { _ = l.session.Close() } // if this fails, the lease runs out
+func (l *Leader) Resign() {
+	l.stopRenewing()
+	_ = l.session.Close() // if this fails, the lease runs out
+}
 
 // Load reads the whole journal, and checks it.
 func (l *Leader) Load() (*Journal, error) { return load(l) }
@@ -150,10 +155,9 @@ func (l *Leader) scan(prefix string, visit func(string, []byte) error) error {
 	from := l.root() + prefix
 	end := etcd.GetPrefixRangeEnd(from)
 	for {
-		ctx, cancel := context.WithTimeout(context.Background(), etcdTimeout)
-		page, err := l.client.Txn(ctx).If(l.leads()).Then(etcd.OpGet(from, etcd.WithRange(end), etcd.WithLimit(scanPage))).Commit()
-		if cancel(); err != nil {
-			return fmt.Errorf("%s does not answer: %w", l, err)
+		page, err := l.client.Txn(context.Background()).If(l.leads()).Then(etcd.OpGet(from, etcd.WithRange(end), etcd.WithLimit(scanPage))).Commit()
+		if err != nil {
+			return fmt.Errorf("%s: %w", l, withRemedy(err))
 		} else if !page.Succeeded { // and the pages would not fit together
 			return ErrDeposed
 		}
@@ -182,13 +186,38 @@ func (l *Leader) write(batches [][]op) error {
 				ops[i] = etcd.OpDelete(l.root()+o.key, etcd.WithPrefix())
 			}
 		}
-		ctx, cancel := context.WithTimeout(context.Background(), etcdTimeout)
-		answer, err := l.client.Txn(ctx).If(l.leads()).Then(ops...).Commit()
-		if cancel(); err != nil {
-			return err
-		} else if !answer.Succeeded {
-			return ErrDeposed
+		if err := l.commit(ops); err != nil {
+			return withRemedy(err)
 		}
 	}
+	return nil
+}
+
+func (l *Leader) writesKey() string { return l.options.Prefix + "writes" }
+
+func (l *Leader) countWrites(ctx context.Context) error {
+	found, err := l.client.Get(ctx, l.writesKey())
+	if err == nil && len(found.Kvs) > 0 {
+		l.writes = found.Kvs[0].Version
+	}
+	return err
+}
+
+// commit takes effect once, and before the next, however often it is sent: a
+// frozen member may pass on an early try long after a later one has succeeded.
+func (l *Leader) commit(ops []etcd.Op) error {
+	written := func(times int64) etcd.Cmp { return etcd.Compare(etcd.Version(l.writesKey()), "=", times) }
+	answer, err := l.client.Txn(context.Background()).
+		If(l.leads(), written(l.writes)).
+		Then(append(ops, etcd.OpPut(l.writesKey(), ""))...).
+		Else(etcd.OpTxn([]etcd.Cmp{l.leads(), written(l.writes + 1)}, nil, nil)).
+		Commit()
+	if err != nil {
+		return err
+	}
+	if !answer.Succeeded && !answer.Responses[0].GetResponseTxn().Succeeded {
+		return ErrDeposed
+	}
+	l.writes++
 	return nil
 }

@@ -25,12 +25,7 @@ import (
 	"github.com/cutover-sdn/cutover/controller/internal/inbox"
 )
 
-const (
-	version = "1"
-
-	keptUpdates = 200 // the newest, whatever became of them
-	keptApplied = 20  // and these, to roll back to, however many came since
-)
+const version = "1"
 
 // The keys. A prefix ends in a slash, so deleting one takes no neighbour with it.
 const (
@@ -49,6 +44,8 @@ func markKey(file string) string { return marks + url.PathEscape(file) + "/" }
 type entry struct {
 	executor.Record
 	PlanBlob string `json:"plan_blob,omitempty"`
+
+	size int // as stored
 }
 
 // Journal is the content of a store. One goroutine saves; any may read.
@@ -60,11 +57,12 @@ type Journal struct {
 	head    executor.Head
 	entries []entry // oldest first, without plans
 	marks   map[string]inbox.Mark
-	blobs   map[string]bool // by prefix
+	blobs   map[string]int // sizes, by prefix
+	limit   int
 }
 
 func load(s store) (*Journal, error) {
-	j := &Journal{store: s, marks: map[string]inbox.Mark{}, blobs: map[string]bool{}}
+	j := &Journal{store: s, marks: map[string]inbox.Mark{}, blobs: map[string]int{}}
 	found := ""
 	err := read(s, versionKey, func(_ string, value []byte) error {
 		found = string(value)
@@ -91,7 +89,7 @@ func (j *Journal) take(key string, value []byte) (err error) {
 	case key == headKey:
 		err = json.Unmarshal(value, &j.head)
 	case strings.HasPrefix(key, updates):
-		j.entries = append(j.entries, entry{})
+		j.entries = append(j.entries, entry{size: len(value)})
 		err = json.Unmarshal(value, &j.entries[len(j.entries)-1])
 	case strings.HasPrefix(key, marks):
 		var mark inbox.Mark
@@ -101,7 +99,7 @@ func (j *Journal) take(key string, value []byte) (err error) {
 		}
 		j.marks[file] = mark
 	case strings.HasPrefix(key, targets), strings.HasPrefix(key, plans):
-		j.blobs[path.Dir(key)+"/"] = true
+		j.blobs[path.Dir(key)+"/"] += len(value)
 	}
 	if err != nil {
 		return damaged(j.store, "the entry %q: %v", key, err)
@@ -122,7 +120,7 @@ func (j *Journal) check() error {
 		return damaged(j.store, "the applied update %s is missing", j.head.Applied)
 	}
 	for prefix := range j.wanted() {
-		if !j.blobs[prefix] {
+		if j.blobs[prefix] == 0 {
 			return damaged(j.store, "%s is missing", prefix)
 		}
 	}
@@ -131,21 +129,6 @@ func (j *Journal) check() error {
 
 func (j *Journal) index(id string) (int, bool) {
 	return slices.BinarySearchFunc(j.entries, id, func(e entry, id string) int { return executor.CompareIDs(e.ID, id) })
-}
-
-// wanted lists the blobs that the entries need.
-func (j *Journal) wanted() map[string]bool {
-	wanted := map[string]bool{}
-	for i := range j.entries {
-		e := &j.entries[i]
-		if j.head.Needs(&e.Record) || e.Restorable() {
-			wanted[targets+e.Hash+"/"] = true
-		}
-		if e.PlanBlob != "" {
-			wanted[plans+e.PlanBlob+"/"] = true
-		}
-	}
-	return wanted
 }
 
 // Change is what one Save records.
@@ -178,8 +161,8 @@ func (j *Journal) prepare(c Change) (batches [][]op, err error) {
 		atomic, err = append(atomic, put(key, text)), cmp.Or(err, failure)
 	}
 	add := func(prefix string, blob Blob) {
-		if blob != nil && !j.blobs[prefix] {
-			j.blobs[prefix], batches = true, append(batches, blob.batches(prefix)...)
+		if blob != nil && j.blobs[prefix] == 0 {
+			j.blobs[prefix], batches = len(blob), append(batches, blob.batches(prefix)...)
 		}
 	}
 	set(headKey, c.Head)
@@ -195,7 +178,9 @@ func (j *Journal) prepare(c Change) (batches [][]op, err error) {
 			add(plans+e.PlanBlob+"/", blob)
 		}
 		add(targets+r.Hash+"/", c.Targets[r.Hash])
-		set(updateKey(r.ID), e)
+		text, failure := e.encode(min(maxRecord, maxRecords/len(c.Records)))
+		e.size, err = len(text), cmp.Or(err, failure)
+		atomic = append(atomic, put(updateKey(r.ID), text))
 	}
 	var drops []op
 	for file, mark := range c.Marks {
@@ -206,31 +191,10 @@ func (j *Journal) prepare(c Change) (batches [][]op, err error) {
 			set(markKey(file), mark)
 		}
 	}
-	const etcdMostOps = 128
-	return slices.AppendSeq(append(batches, atomic), slices.Chunk(append(drops, j.prune()...), etcdMostOps)), err
-}
-
-// prune drops old updates, and then the blobs that nothing names.
-func (j *Journal) prune() (drops []op) {
-	restorable := 0
-	for i := len(j.entries) - 1; i >= 0; i-- {
-		e := &j.entries[i]
-		if e.Restorable() {
-			restorable++
-		}
-		if len(j.entries)-i > keptUpdates && !j.head.Needs(&e.Record) && (!e.Restorable() || restorable > keptApplied) {
-			drops = append(drops, op{key: updateKey(e.ID)})
-			j.entries = slices.Delete(j.entries, i, i+1)
-		}
-	}
-	wanted := j.wanted()
-	for prefix := range j.blobs {
-		if !wanted[prefix] {
-			delete(j.blobs, prefix)
-			drops = append(drops, op{key: prefix})
-		}
-	}
-	return drops
+	// Only the one mark that comes with a new update must be written along with it.
+	first := min(len(atomic), max(maxOps, len(c.Records)+3))
+	rest := slices.Concat(atomic[first:], drops, j.prune())
+	return slices.AppendSeq(append(batches, atomic[:first]), slices.Chunk(rest, maxOps)), err
 }
 
 // Head returns the head as last saved.
@@ -286,7 +250,7 @@ func (j *Journal) Record(id string) (executor.Record, bool) {
 func (j *Journal) Target(hash string) ([]byte, error) {
 	j.mu.RLock()
 	defer j.mu.RUnlock()
-	if !j.blobs[targets+hash+"/"] {
+	if j.blobs[targets+hash+"/"] == 0 {
 		return nil, nil
 	}
 	return j.unpack(targets + hash + "/")

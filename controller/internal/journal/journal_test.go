@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -90,11 +91,48 @@ func roundTrip(t *testing.T, load func() (*Journal, error)) {
 	if len(again.Marks()) != 3 {
 		t.Errorf("marks: %v", again.Marks())
 	}
+
+	// A record and the marks are each more than etcd takes at once too.
+	progress.Marks = map[string]inbox.Mark{}
+	for i := range 300 {
+		progress.Marks[fmt.Sprint(i)] = inbox.Mark{Content: "x"}
+		progress.Records[0].Failures = append(progress.Records[0].Failures, api.Failure{Switch: fmt.Sprint(i), Flow: strings.Repeat("<", 6000)})
+	}
+	save(t, j, progress)
+	again = must(load())
+	r := again.Records()[1]
+	if last := r.Failures[len(r.Failures)-1]; r.Round != 2 || r.Hash != "h2" || r.Failures[0].Switch != "0" || last.Switch != "299" || len(again.Marks()) != 303 {
+		t.Errorf("loaded %.100v with %d marks", r, len(again.Marks()))
+	}
 }
 
 func TestRoundTrip(t *testing.T) {
 	f, _ := openFile(t, t.TempDir())
 	roundTrip(t, f.Load)
+}
+
+func TestHistoryIsBoundedInBytes(t *testing.T) {
+	f, j := openFile(t, t.TempDir())
+	f.db.NoSync = true
+	for _, c := range []struct{ limit, want int }{{1 << 20, 10}, {450 << 10, 4}, {1, alwaysApplied}} {
+		j = must(f.Load())
+		j.Limit(c.limit)
+		for range 12 {
+			save(t, j, update(j, int(j.Head().Sequence)+1, api.Applied, noise(100<<10)))
+		}
+		if again := must(f.Load()); len(again.Records()) != c.want || len(again.blobs) != 2*c.want {
+			t.Errorf("within %d bytes: %d updates and %d blobs, want %d updates", c.limit, len(again.Records()), len(again.blobs), c.want)
+		}
+	}
+}
+
+func TestAFailedLockIsNoDamage(t *testing.T) {
+	f := &File{path: "journal.db"}
+	for _, err := range []error{syscall.ENOLCK, syscall.ENOMEM, fmt.Errorf("mmap: %w", syscall.ENODEV)} {
+		if got := f.whyNotOpen(err); errors.Is(got, ErrDamaged) || !errors.Is(got, err) {
+			t.Errorf("%v: got %v", err, got)
+		}
+	}
 }
 
 func TestHistoryIsBoundedButKeepsWhatMatters(t *testing.T) {
