@@ -155,6 +155,7 @@ func TestOneMistakeGivesOneError(t *testing.T) {
 		"[switches]\nA\u00a0= { dpid = 1 } #! no-break",
 		"switches.A.dpid = 1\n[[property]]\nname = 'caf\xe9' #! save the file as UTF-8\nltl = 'true'",
 		"switches.A.dpid = 1\ngroups.A = '' #! no [flows]",
+		"switches.A.dpid = 1\nflows.A = '''\n# from ovs-ofctl\nB=s1\nsudo ovs-ofctl del-flows $B #! cutover import\novs-ofctl add-flow $B actions=1'''",
 		"switches.A.dpid = 1\nflows.A = 'actions=group:1'\ngroups.A = 'group_id=1,type=al' #! did you mean \"all\"?",
 	} {
 		expectMarked(t, text, errorsOf(t, text))

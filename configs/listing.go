@@ -112,8 +112,24 @@ func (l *loader) addPart(s *listing, n *tree.Node, section string) {
 			l.errorf(n, "%.300q is empty, as a failed copy or dump leaves a file; to empty the switch on purpose, put a # comment in it", p.file)
 		}
 	}
-	if p.text != "" {
+	if line, ok := shellCommand(p.text); ok {
+		file, line := listing{parts: []part{p}}.place(line)
+		l.errorAt(file, line, `this is a shell command, where the %s themselves belong; "cutover import SCRIPT" turns a script of them into a configuration`, section)
+	} else if p.text != "" {
 		p.first = s.end()
 		s.parts = append(s.parts, p)
 	}
+}
+
+// shellCommand returns the number of the first line that runs ovs-ofctl.
+func shellCommand(text string) (line int, found bool) {
+	if !strings.Contains(text, "ovs-ofctl") {
+		return 0, false
+	}
+	for i, line := range (listing{parts: []part{{text: text}}}).lines() {
+		if code, _, _ := strings.Cut(line, "#"); strings.Contains(code, "ovs-ofctl") {
+			return i, true
+		}
+	}
+	return 0, false
 }

@@ -176,7 +176,9 @@ var topKeys = []string{
 func (l *loader) document(name, text string) {
 	doc, err := tree.Parse(name, text, &l.values)
 	if err != nil {
-		if syntax, ok := errors.AsType[*tree.Error](err); ok {
+		if _, isScript := shellCommand(text); isScript && (strings.HasSuffix(name, ".sh") || strings.HasPrefix(text, "#!")) {
+			l.errorAt(name, 0, `this is a shell script; "cutover import SCRIPT" turns it into a configuration`)
+		} else if syntax, ok := errors.AsType[*tree.Error](err); ok {
 			l.errorAt(name, syntax.Line, "%s", syntax.Message)
 		} else {
 			l.errorAt(name, 0, "the configuration is over the limit of %d keys and list items; split the network", maxValues)

@@ -102,6 +102,8 @@ func (g *graph) setGML(list, key, value string) {
 		g.nodes[len(g.nodes)-1].id = value
 	case [2]string{"node", "label"}:
 		g.nodes[len(g.nodes)-1].label = html.UnescapeString(value)
+	case [2]string{"node", "isgroup"}:
+		g.nodes[len(g.nodes)-1].isGroup = value == "1"
 	case [2]string{"edge", "source"}:
 		g.edges[len(g.edges)-1].source = value
 	case [2]string{"edge", "target"}:

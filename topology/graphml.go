@@ -97,9 +97,11 @@ func (r *graphMLReader) start(t xml.StartElement, line int) error {
 			if r.graphs++; r.graphs > 1 {
 				return r.errorf(line, secondGraph)
 			}
+		} else {
+			r.nodes[e.node].hasGraph = true
 		}
 	case "node":
-		e.node, r.nodes = len(r.nodes), append(r.nodes, node{id: attribute("id"), line: line})
+		e.node, r.nodes = len(r.nodes), append(r.nodes, node{id: attribute("id"), line: line, isGroup: attribute("yfiles.foldertype") != ""})
 	case "edge":
 		directed := attribute("directed")
 		r.edges = append(r.edges, edge{attribute("source"), attribute("target"), directed == "true" || directed == "" && e.directed, line})

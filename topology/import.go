@@ -24,7 +24,7 @@ const (
 // Each node becomes a switch, named after its label and with its place in the
 // file as its dpid. Each edge becomes a link on the next free ports. An edge
 // from a node to itself is left out, and two directed edges that mirror each
-// other are one link. The network has no hosts; see AddHosts.
+// other are one link. A group of nodes is no switch. The network has no hosts; see AddHosts.
 func Import(path string) (*Network, error) {
 	raw, err := textfile.Read(path, maxGraphBytes)
 	if errors.Is(err, textfile.ErrTooLarge) {
@@ -62,6 +62,16 @@ type graph struct {
 type node struct {
 	id, label string
 	line      int
+	isGroup   bool // a box that yEd draws around other nodes
+	hasGraph  bool // it holds other nodes, and so is a group unless it has an edge
+}
+
+// name prefers the label, and then an id that is a name already.
+func (n node) name() string {
+	if first, _ := utf8.DecodeRuneInString(n.id); unicode.IsLetter(first) {
+		return cmp.Or(plainName(n.label), plainName(n.id))
+	}
+	return cmp.Or(plainName(n.label), plainName("S"+n.id))
 }
 
 type edge struct {
@@ -85,7 +95,8 @@ func (g *graph) checkLimits(line, depth int) error {
 }
 
 func (g *graph) network() (*Network, error) {
-	if len(g.nodes) == 0 {
+	nodes, groups := g.splitGroups()
+	if len(nodes) == 0 {
 		return nil, fmt.Errorf(`%s: there are no nodes; expected GML ("graph [ node [ id 0 ] ]") or GraphML`, g.name)
 	}
 	var b builder
@@ -96,20 +107,22 @@ func (g *graph) network() (*Network, error) {
 		}
 	}
 	byID, taken := make(map[string]int, len(g.nodes)), make(map[string]int, len(g.nodes))
-	for i, n := range g.nodes {
+	for i, n := range nodes {
 		if first, ok := byID[n.id]; n.id == "" {
 			fail(n.line, "this node has no id; give it one")
 		} else if ok {
-			fail(n.line, "the node id %.40q is used twice, first on line %d; give each node its own", n.id, g.nodes[first].line)
+			fail(n.line, "the node id %.40q is used twice, first on line %d; give each node its own", n.id, nodes[first].line)
 		}
 		byID[n.id] = i
-		b.addSwitch(uniqueName(cmp.Or(plainName(n.label), plainName("S"+n.id)), taken))
+		b.addSwitch(uniqueName(n.name(), taken))
 	}
 	unanswered := make(map[[2]int]int) // directed edges that no mirror has joined yet
 	for _, e := range g.edges {
 		x, okX := byID[e.source]
 		y, okY := byID[e.target]
 		switch {
+		case groups[e.source] || groups[e.target]:
+			fail(e.line, "this edge from %.40q to %.40q ends at a group, which is no switch; draw it to a node inside", e.source, e.target)
 		case !okX || !okY:
 			fail(e.line, "this edge from %.40q to %.40q has an end that is no node's id; correct it or add the node", e.source, e.target)
 		case x == y:
@@ -125,6 +138,23 @@ func (g *graph) network() (*Network, error) {
 		return nil, errors.Join(errs...)
 	}
 	return &b.Network, nil
+}
+
+// splitGroups returns the nodes that are switches, and the ids of the others.
+func (g *graph) splitGroups() (nodes []node, groups map[string]bool) {
+	linked := make(map[string]bool)
+	for _, e := range g.edges {
+		linked[e.source], linked[e.target] = true, true
+	}
+	groups = make(map[string]bool)
+	for _, n := range g.nodes {
+		if n.isGroup || n.hasGraph && !linked[n.id] {
+			groups[n.id] = true
+		} else {
+			nodes = append(nodes, n)
+		}
+	}
+	return nodes, groups
 }
 
 // plainName keeps a label's letters and digits, with "_" for whatever is between them.

@@ -125,7 +125,21 @@ func TestBothFormatsGiveOneNetwork(t *testing.T) {
 	}
 }
 
+func TestIDsNameSwitchesAndGroupsAreNone(t *testing.T) {
+	for _, text := range []string{
+		`<graphml><graph><node id="g" yfiles.foldertype="group"><graph><node id="Paris"/></graph></node>
+		<node id="h"><graph><node id="7"/></graph></node><edge source="Paris" target="7"/></graph></graphml>`,
+		`graph [ node [ id 1 label "France" isGroup 1 ] node [ id 2 label "Paris" gid 1 ] node [ id 7 ] edge [ source 2 target 7 ] ]`,
+	} {
+		n, err := parseGraph("g", text)
+		if err != nil || len(n.Switches) != 2 || n.PortName(n.Links[0].A)+" "+n.PortName(n.Links[0].B) != "Paris:1 S7:1" {
+			t.Errorf("got %+v, %v", n, err)
+		}
+	}
+}
+
 var badGraphs = [][2]string{
+	{"graph [ node [ id 1 isGroup 1 ] node [ id 2 ]\n edge [ source 2 target 1 ] ]", `g:2: this edge from "2" to "1" ends at a group`},
 	{"", "g: there are no nodes"},
 	{"graph [\n node [ id 1 ]\n", `g:3: the "[" of "graph" is never closed`},
 	{"graph [\n node [ label \"x ] ]", `g:2: "label" has no value`},
