@@ -29,7 +29,7 @@ func Diff(ctx context.Context, net *topology.Network, from, to []flow.Table, lim
 		}
 	}
 	established := graph.Scenario{Connection: pipeline.Established}
-	m, err := prepare(ctx, graph.Spec{Update: u, Spawns: func(s graph.Scenario) bool { return s == established }}, nil)
+	m, err := prepare(ctx, graph.Spec{Update: u, ExactPorts: true, Spawns: func(s graph.Scenario) bool { return s == established }}, nil)
 	if err != nil {
 		return nil, 0, err
 	}

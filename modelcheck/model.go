@@ -66,7 +66,7 @@ func NewModel(ctx context.Context, u update.Update, properties []Property, prese
 	if len(u.Steps) == 0 && len(u.Demands) == 0 {
 		u.LinkFailures = 0 // they bind only an order
 	}
-	m, err := prepare(ctx, graph.Spec{Update: u, Spawns: everyScenario}, properties)
+	m, err := prepare(ctx, graph.Spec{Update: u, Spawns: everyScenario, ExactPorts: preserve == PreservePaths}, properties)
 	if err == nil {
 		err = m.build(ctx, cmp.Or(preserve, PreserveOutcomes), false)
 	}
@@ -119,9 +119,12 @@ func (m *Model) build(ctx context.Context, preserve Preserve, atRest bool) error
 	if err := m.builder.Each(ctx, k.check); err != nil {
 		return err
 	}
-	complete, err := m.builder.EachOther(ctx, k.check)
-	if err != nil {
-		return err
+	complete := true
+	if m.builder.Strict || m.builder.ListOldLoops {
+		var err error
+		if complete, err = m.builder.EachOther(ctx, k.check); err != nil {
+			return err
+		}
 	}
 	lists := k.findings.lists()
 	m.Violations, m.Exempt, m.NotCovered, m.Held = lists[violated], lists[exempt], lists[notCovered], lists[held]

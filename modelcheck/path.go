@@ -89,7 +89,11 @@ func (m *Model) path(g *graph.Graph, packets graph.Packets, host int, t trace, v
 	for i, n := range t.nodes {
 		if g.Nodes[n].Pass == 0 {
 			lits = nil
-			p.arrive(w, g.Nodes[n].Site, rewrites(m.builder.Header(g, n)))
+			site := g.Nodes[n].Site
+			if i > 0 {
+				site = m.builder.Arrival(g, t.nodes[i-1], n)
+			}
+			p.arrive(w, site, rewrites(m.builder.Header(g, n)))
 		}
 		if versions && i < len(t.guards) {
 			lits = append(lits, t.guards[i]...)

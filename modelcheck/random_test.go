@@ -35,7 +35,7 @@ func TestIncrementalEqualsBatchEqualsEveryTrace(t *testing.T) {
 	answers := map[bool]int{}
 	for seed := range plain.Seeds(2000) {
 		c := plain.Random(seed)
-		u := update.Update{Network: c.Network, Tables: c.From}
+		u := update.Update{Network: c.Network, Tables: c.From, ListOldLoops: true}
 		for sw := range c.From {
 			u.Steps = append(u.Steps, update.Step{Switch: sw, Change: flow.Diff(c.From[sw], c.To[sw])})
 		}

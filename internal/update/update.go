@@ -41,7 +41,8 @@ type Update struct {
 
 	LoseCopies   bool // hosts that surely get a packet before and after need not throughout
 	LinkFailures int  // promises hold under each set of at most this many dead links
-	Strict       bool // look for old loops even among packets that no step can touch
+	ListOldLoops bool // also among the packets that no step can touch, for a short while
+	Strict       bool // the same, however long it takes
 	TrustDown    bool // leave out the case that the ports in Down work after all
 
 	Demands []Traffic // the model keeps the routes of these

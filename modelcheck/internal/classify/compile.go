@@ -82,6 +82,11 @@ func (c *Compiler) build(lo, hi int) diagram.Node {
 	case unfinished-testers > maxShared:
 		return c.buildHalves(lo, hi)
 	}
+	if testers == unfinished {
+		if shared := c.sharedLiterals(c.stack[lo:hi]); len(shared) > 0 {
+			return c.buildChain(lo, hi, shared)
+		}
+	}
 	var branches [2]diagram.Node
 	top := len(c.stack)
 	for value := range branches {
@@ -98,6 +103,47 @@ func (c *Compiler) build(lo, hi int) diagram.Node {
 		c.stack = c.stack[:top]
 	}
 	return c.store.Branch(next, branches[0], branches[1])
+}
+
+// sharedLiterals returns the literals that every unfinished rule goes on with.
+func (c *Compiler) sharedLiterals(list []cursor) (shared []diagram.Literal) {
+	for _, at := range list {
+		rest := c.rest(at)
+		if shared == nil && len(rest) > 0 {
+			shared = rest
+		}
+		for i := 0; len(rest) > 0 && i < len(shared); i++ {
+			if i == len(rest) || rest[i] != shared[i] {
+				shared = shared[:i]
+			}
+		}
+		if shared != nil && len(shared) == 0 {
+			break
+		}
+	}
+	return shared
+}
+
+// buildChain tests shared literals in one go: a packet that fails any is left with the finished rules.
+func (c *Compiler) buildChain(lo, hi int, shared []diagram.Literal) diagram.Node {
+	top := len(c.stack)
+	for i := lo; i < hi; i++ {
+		if at := c.stack[i]; len(c.rest(at)) == 0 {
+			c.stack = append(c.stack, at)
+		}
+	}
+	failed := c.build(top, len(c.stack))
+	c.stack = c.stack[:top]
+	for i := lo; i < hi; i++ {
+		at := c.stack[i]
+		if len(c.rest(at)) > 0 {
+			at.held += int32(len(shared))
+		}
+		c.stack = append(c.stack, at)
+	}
+	root := c.build(top, len(c.stack))
+	c.stack = c.stack[:top]
+	return c.store.Chain(shared, root, failed)
 }
 
 func (c *Compiler) rest(at cursor) []diagram.Literal { return c.rules[at.rule].Literals[at.held:] }

@@ -89,14 +89,17 @@ func (s *Store) Meets(a, b Node) bool {
 }
 
 // Cube returns the packets that have all of some literals, which must be in order.
-func (s *Store) Cube(literals []Literal) Node {
-	set := All
+func (s *Store) Cube(literals []Literal) Node { return s.Chain(literals, All, None) }
+
+// Chain returns the diagram that is then where all of some literals hold, and else otherwise.
+// The literals must be in order, and before the variables of both.
+func (s *Store) Chain(literals []Literal, then, otherwise Node) Node {
 	for _, l := range slices.Backward(literals) {
 		if l.One {
-			set = s.Branch(l.Var, None, set)
+			then = s.Branch(l.Var, otherwise, then)
 		} else {
-			set = s.Branch(l.Var, set, None)
+			then = s.Branch(l.Var, then, otherwise)
 		}
 	}
-	return set
+	return then
 }

@@ -11,8 +11,8 @@ import (
 // packets or pass them on, and do not change. Source checks and ACLs are such
 // filters. Kept apart from the classes, they do not multiply them by the hosts.
 type admission struct {
-	set     diagram.Node
-	answers []answer // what those tables say of an admitted packet
+	set  diagram.Node
+	next uint8 // the first table that is no such filter
 }
 
 func (b *Builder) admits(class Packets, host int32) bool {
@@ -27,9 +27,9 @@ func (x *explorer) admit() []admission {
 		a, at := &all[host], x.Network.Hosts[host].At
 		a.set = diagram.All
 		in := pipeline.Values{}.With(flow.Exact(flow.InPort, uint64(at.Number)))
-		for id := uint8(0); enabled; {
-			t := x.tables.load(at.Switch).table(id)
-			if t == nil {
+		for enabled {
+			t := x.tables.load(at.Switch).table(a.next)
+			if t == nil || !t.jumps {
 				break
 			}
 			v := x.tables.view(t, in)
@@ -38,12 +38,10 @@ func (x *explorer) admit() []admission {
 				f = x.asFilter(v)
 				filters[v] = f
 			}
-			if f == nil || f.next <= id {
+			if f == nil || f.next <= a.next {
 				break
 			}
-			a.set = x.space.And(a.set, f.passes.Set)
-			a.answers = append(a.answers, answer{question{leafOf, uint32(v.root)}, uint32(f.passes.Leaf)})
-			id = f.next
+			a.set, a.next = x.space.And(a.set, f.passes), f.next
 		}
 	}
 	return all
@@ -51,13 +49,14 @@ func (x *explorer) admit() []admission {
 
 // filter is a table that drops some packets and passes the others to one next table.
 type filter struct {
-	passes diagram.Piece
+	passes diagram.Node
 	next   uint8
 }
 
 // asFilter returns nil if the table does anything else.
 func (x *explorer) asFilter(v *view) *filter {
 	var f filter
+	var passing diagram.Node // the leaf
 	isFilter := true
 	x.space.EachLeaf(v.root, func(value uint32) bool {
 		leaf := x.space.Leaf(value)
@@ -66,7 +65,7 @@ func (x *explorer) asFilter(v *view) *filter {
 			isFilter = false
 		} else if acts := v.flows[list[0].Behaviour]; acts != nil {
 			isFilter = f.next == 0 && jump(acts) != 0
-			f.passes.Leaf, f.next = leaf, jump(acts)
+			passing, f.next = leaf, jump(acts)
 		}
 		return isFilter
 	})
@@ -74,8 +73,8 @@ func (x *explorer) asFilter(v *view) *filter {
 		return nil
 	}
 	for _, piece := range x.space.Split(diagram.All, v.root, diagram.Leaves) {
-		if piece.Leaf == f.passes.Leaf {
-			f.passes = piece
+		if piece.Leaf == passing {
+			f.passes = piece.Set
 		}
 	}
 	return &f
@@ -83,16 +82,16 @@ func (x *explorer) asFilter(v *view) *filter {
 
 // jump returns the table that a flow passes packets to if it does nothing else, and otherwise 0.
 func jump(f *flow.Flow) uint8 {
-	if f.Do == nil || f.IsForeign() {
+	if f.Do == nil || f.Do.Goto == 0 && (len(f.Do.Apply) != 1 || f.Do.Apply[0].Kind != flow.Resubmit) || f.IsForeign() {
 		return 0
 	}
 	if f.Do.Equal(&flow.Instructions{Goto: f.Do.Goto}) {
 		return f.Do.Goto
 	}
-	if len(f.Do.Apply) != 1 || !f.Do.Equal(&flow.Instructions{Apply: f.Do.Apply}) {
+	if !f.Do.Equal(&flow.Instructions{Apply: f.Do.Apply}) {
 		return 0
 	}
-	if a := f.Do.Apply[0]; a.Kind == flow.Resubmit && a.Port == flow.PortInPort && a.Arg != flow.SameTable {
+	if a := f.Do.Apply[0]; a.Port == flow.PortInPort && a.Arg != flow.SameTable {
 		return uint8(a.Arg)
 	}
 	return 0

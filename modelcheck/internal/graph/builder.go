@@ -27,11 +27,17 @@ type Builder struct {
 	stepOf   []int32     // by variable
 
 	headers    numbering[pipeline.Header]
-	resumes    numbering[pipeline.Resume]
+	resumes    numbering[resume]
 	scope      scope
 	admissions []admission // by host
 	selection  selection
 	links      links
+}
+
+// resume is a packet between two passes.
+type resume struct {
+	pipeline.Resume
+	anyPort bool // as in treeKey
 }
 
 // numbering numbers values in the order that they come. The zero value is number 0.
@@ -61,7 +67,7 @@ func (n *numbering[T]) of(value *T) int32 {
 func NewBuilder(ctx context.Context, spec Spec) *Builder {
 	b := &Builder{
 		Spec: spec, space: space.New(ctx), steps: make([][]int, len(spec.Tables)),
-		headers: newNumbering[pipeline.Header](), resumes: newNumbering[pipeline.Resume](),
+		headers: newNumbering[pipeline.Header](), resumes: newNumbering[resume](),
 	}
 	b.compiler = classify.NewCompiler(b.space.Store)
 	for i := range spec.Steps {

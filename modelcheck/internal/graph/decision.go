@@ -41,15 +41,21 @@ type decision struct {
 	children []*decision
 }
 
-// tree is the decisions of one state.
+// tree is the decisions of one state, or of one at each port of a switch.
 type tree struct {
 	decision
-	node  Node
-	given []answer
+	treeKey
 
-	// The class at hand goes this way, although its packets get there by different answers.
+	// What the class at hand does, or else the decision that it has no answer to.
 	known      *pass
+	stuckAt    *decision
 	knownVisit int32
+}
+
+type treeKey struct {
+	node    Node
+	skip    uint8 // the packet is known to come to this table, unchanged
+	anyPort bool  // the node has the switch's first port, and the pass is as if it came in at none; see atPort
 }
 
 func (d *decision) child(value uint32) *decision {
@@ -63,15 +69,10 @@ func (d *decision) child(value uint32) *decision {
 // treeOf returns the tree of a state that is no end.
 func (x *explorer) treeOf(n Node) *tree {
 	if n != (Node{Site: n.Site}) {
-		t := x.rewrittenTrees[n]
-		if t == nil {
-			t = &tree{node: n}
-			x.rewrittenTrees[n] = t
-		}
-		return t
+		return x.treeFrom(n, 0)
 	}
 	if x.plainTrees[n.Site] == nil {
-		x.plainTrees[n.Site] = &tree{node: n}
+		x.plainTrees[n.Site] = x.treeFrom(n, 0)
 	}
 	return x.plainTrees[n.Site]
 }
@@ -83,9 +84,27 @@ func (x *explorer) entryTree(host int32) *tree {
 		return x.treeOf(n)
 	}
 	if x.entryTrees[host] == nil {
-		x.entryTrees[host] = &tree{node: n, given: x.admissions[host].answers}
+		x.entryTrees[host] = x.treeFrom(n, x.admissions[host].next)
 	}
 	return x.entryTrees[host]
+}
+
+func (x *explorer) treeFrom(n Node, table uint8) *tree {
+	key, sw := treeKey{node: n, skip: table}, x.Wiring.Port(n.Site).Switch
+	if n.Pass != 0 {
+		key.anyPort = x.resumes.values[n.Pass].anyPort
+	} else {
+		key.anyPort = x.tables.ignoresPort(sw, table)
+	}
+	if key.anyPort {
+		key.node.Site, _ = x.Wiring.SwitchSites(sw)
+	}
+	t := x.trees[key]
+	if t == nil {
+		t = &tree{treeKey: key}
+		x.trees[key] = t
+	}
+	return t
 }
 
 // resolve walks down from a decision with the class at hand. If it comes to a

@@ -20,17 +20,18 @@ const (
 // explorer builds the graph of one class at a time, reusing its buffers.
 type explorer struct {
 	*Builder
-	tables *tables
-	spawns func(Scenario) bool // nil for none
-	oracle oracle
-	draft  draft
-	passes map[string]*pass // by signature
-	pieces int              // the classes that splitting has made
+	tables  *tables
+	spawns  func(Scenario) bool // nil for none
+	oracle  oracle
+	draft   draft
+	merging merging
+	passes  map[string]*pass // by signature
+	pieces  int              // the classes that splitting has made
 
-	plainTrees     []*tree // by site
-	entryTrees     []*tree // by host
-	rewrittenTrees map[Node]*tree
-	verdicts       [1021]verdict
+	plainTrees []*tree // by site
+	entryTrees []*tree // by host
+	trees      map[treeKey]*tree
+	verdicts   [1021]verdict
 
 	// The class at hand.
 	class    Packets
@@ -51,7 +52,6 @@ type explorer struct {
 type stuck struct {
 	node int32
 	tree *tree
-	at   *decision
 }
 
 type stamped struct{ visit, value int32 }
@@ -59,10 +59,11 @@ type stamped struct{ visit, value int32 }
 func newExplorer(b *Builder, scope *space.Index) *explorer {
 	x := &explorer{
 		Builder: b, tables: newTables(b, scope), passes: map[string]*pass{},
-		plainTrees: make([]*tree, b.Wiring.Sites()), entryTrees: make([]*tree, len(b.Network.Hosts)), rewrittenTrees: map[Node]*tree{},
+		plainTrees: make([]*tree, b.Wiring.Sites()), entryTrees: make([]*tree, len(b.Network.Hosts)), trees: map[treeKey]*tree{},
 		plain: make([]int32, b.Wiring.Sites()), rewritten: map[Node]int32{},
 	}
 	x.oracle.explorer = x
+	x.merging = x.newMerging()
 	return x
 }
 
@@ -90,48 +91,62 @@ func (x *explorer) reset(j *job) {
 
 // explore builds the states that some hosts' packets of a class can reach.
 func (x *explorer) explore(j *job, hosts []int32) {
+	if x.merging.worthwhile && !j.exact {
+		if x.build(j, hosts, true); x.isExact() {
+			return
+		}
+		j.exact = true
+	}
+	x.build(j, hosts, false)
+}
+
+func (x *explorer) build(j *job, hosts []int32, merge bool) {
 	x.reset(j)
+	x.g.Merged = merge
 	x.addSources(hosts)
 	g := &x.g
 	for n := int32(0); int(n) < len(g.Nodes) && !x.space.Spend(2); n++ {
 		if len(g.Nodes) > maxStates || len(g.Edges) > maxEdges {
 			x.fail(update.TooLarge("rewrites take one kind of packet through too many states; look for flows that count in a header field"))
 		}
-		if int(n) >= len(g.Sources) && x.Wiring.IsPort(g.Nodes[n].Site) {
-			t := x.treeOf(g.Nodes[n])
-			p, at := x.passOf(t)
-			x.setPass(n, p, stuck{n, t, at})
+		node := g.Nodes[n]
+		if int(n) >= len(g.Sources) && x.Wiring.IsPort(node.Site) {
+			t := x.treeOf(node)
+			x.setPass(n, t, x.passAt(t, node.Site))
 		}
 		if p := g.passes[n]; p != nil {
-			x.addEdges(p)
+			x.addEdges(node.Site, p)
 		}
 		g.First = append(g.First, int32(len(g.Edges)))
 	}
 }
 
-// passOf returns what the class does from a state, or else the decision that it has no answer to.
-func (x *explorer) passOf(t *tree) (*pass, *decision) {
-	if t.knownVisit == x.visit {
-		return t.known, nil
+// passAt returns what the class does from a state at a port, or nil if its packets differ in that.
+func (x *explorer) passAt(t *tree, port Site) *pass {
+	if t.knownVisit != x.visit {
+		t.stuckAt = x.resolve(t, &t.decision)
+		t.known, t.knownVisit = t.stuckAt.pass, x.visit
 	}
-	d := x.resolve(t, &t.decision)
-	return d.pass, d
+	if t.known == nil || !t.anyPort || x.isMerged(port) {
+		return t.known
+	}
+	return x.atPort(t, port)
 }
 
-func (x *explorer) setPass(n int32, p *pass, otherwise stuck) {
+func (x *explorer) setPass(n int32, t *tree, p *pass) {
 	if x.g.passes[n] = p; p == nil {
-		x.stuck = append(x.stuck, otherwise)
+		x.stuck = append(x.stuck, stuck{n, t})
 	}
 }
 
 // addSources makes the first nodes. Hosts whose packets go the same ways from one switch share theirs.
 func (x *explorer) addSources(hosts []int32) {
 	g := &x.g
-	x.space.Spend(len(hosts))
+	x.space.Spend(len(hosts) / 4)
 	for _, host := range hosts {
-		t := x.entryTree(host)
-		p, at := x.passOf(t)
-		shares := p != nil && !x.selection.named[host]
+		t, port := x.entryTree(host), x.Wiring.Entry(int(host))
+		p := x.passAt(t, port)
+		shares := p != nil && !p.resumes && !x.selection.named[host]
 		if shares && p.source.visit == x.visit {
 			s := &g.Sources[p.source.value]
 			s.Also = append(s.Also, host)
@@ -140,12 +155,12 @@ func (x *explorer) addSources(hosts []int32) {
 		if !x.admits(x.class, host) {
 			continue
 		}
-		n := x.node(t.node)
+		n := x.node(Node{Site: port})
 		if shares {
 			p.source = stamped{x.visit, n}
 		}
 		g.Sources = append(g.Sources, Source{Host: int(host), Node: n})
-		x.setPass(n, p, stuck{n, t, at})
+		x.setPass(n, t, p)
 	}
 }
 
@@ -170,11 +185,11 @@ func (x *explorer) node(n Node) int32 {
 	return id - 1
 }
 
-func (x *explorer) addEdges(p *pass) {
+func (x *explorer) addEdges(from Site, p *pass) {
 	x.g.Copies = x.g.Copies || p.copying
 	if !p.rewrites && !x.scenario.hasDeadLinks() {
 		for _, e := range p.edges {
-			x.addEdge(x.node(e.to), e.guard)
+			x.addEdge(x.next(from, e.to), e.guard)
 		}
 		return
 	}
@@ -182,7 +197,7 @@ func (x *explorer) addEdges(p *pass) {
 	x.edges = x.edges[:0]
 	for _, w := range p.ways {
 		for _, c := range w.copies {
-			x.edges = append(x.edges, guarded[int32]{x.follow(c).To, w.guard})
+			x.edges = append(x.edges, guarded[int32]{x.follow(from, c).To, w.guard})
 		}
 	}
 	for _, e := range mergeEdges(x.edges, cmp.Compare) {
@@ -198,12 +213,22 @@ func (x *explorer) addEdge(to int32, lits []guard.Lit) {
 }
 
 // follow returns where a copy comes to, for the class and scenario at hand.
-func (x *explorer) follow(c copyTo) guard.Copy {
+func (x *explorer) follow(from Site, c copyTo) guard.Copy {
 	c.to.Header = x.header(c.to.Header)
 	if c.out >= 0 && (x.isDead(c.out) || x.isDead(c.to.Site)) {
 		c = copyTo{Node{Site: DeadLink, Header: c.to.Header}, -1}
 	}
-	return guard.Copy{To: x.node(c.to), Out: int32(c.out)}
+	return guard.Copy{To: x.next(from, c.to), Out: int32(c.out)}
+}
+
+// next returns the node that a copy comes to.
+func (x *explorer) next(from Site, to Node) int32 {
+	if to.Pass != 0 {
+		to.Site = from
+	} else if x.g.Merged {
+		to.Site = x.merge(to.Site)
+	}
+	return x.node(to)
 }
 
 // header returns a header less the bits that were written with what the class has anyway.

@@ -25,6 +25,7 @@ type Spec struct {
 	Tests     []flow.Match
 	Named     []Site // ports that a property tells from the others of their switch
 
+	ExactPorts bool             // every arrival must be at its own port
 	Everything bool             // follow all packets, not just those that a step or a selector can touch
 	Only       []update.Traffic // if not nil, no other packet is sent; one that names no VLAN has no tag
 	Spawns     func(Scenario) bool
@@ -80,6 +81,7 @@ type Graph struct {
 
 	Rewrites bool // some node has a header
 	Copies   bool // some switch sends more than one copy
+	Merged   bool // an arrival may stand for those at other ports of its switch; see Builder.Arrival
 	Passes   bool // some node is between two passes
 
 	passes   []*pass // by node; nil at an end
@@ -120,13 +122,13 @@ func (g *Graph) Trackers(n int32, isNew bool, visit func(tracker uint64)) {
 // the same, and Copy.Out is a Site.
 func (g *Graph) Fanout() *guard.Fanout {
 	f := &guard.Fanout{First: make([]int32, 1, g.Len()+1)}
-	for _, p := range g.passes {
+	for n, p := range g.passes {
 		for i := 0; p != nil && i < len(p.ways); i++ {
 			w := &p.ways[i]
 			out := guard.Way{Lo: int32(len(f.Lits)), CopyLo: int32(len(f.Copies)), Select: w.group, Bucket: w.bucket, Share: w.share}
 			f.Lits = append(f.Lits, w.guard...)
 			for _, c := range w.copies {
-				f.Copies = append(f.Copies, g.explorer.follow(c))
+				f.Copies = append(f.Copies, g.explorer.follow(g.Nodes[n].Site, c))
 			}
 			out.Hi, out.CopyHi = int32(len(f.Lits)), int32(len(f.Copies))
 			f.Ways = append(f.Ways, out)

@@ -27,6 +27,7 @@ type oracle struct {
 	stuck   bool
 
 	// The run in progress.
+	skip        uint8 // as in treeKey, until the first lookup
 	assumed     []guard.Lit
 	selected    *flow.Group
 	bucket      int
@@ -113,6 +114,11 @@ func (o *oracle) Select(g *flow.Group, live []*flow.Bucket) int {
 }
 
 func (o *oracle) Lookup(id uint8, v pipeline.Values) *flow.Flow {
+	if o.skip != 0 {
+		skip := &flow.Flow{Do: &flow.Instructions{Goto: o.skip}}
+		o.skip = 0
+		return skip
+	}
 	t := o.holds.table(id)
 	if t == nil || o.stuck {
 		return nil

@@ -22,6 +22,9 @@ type pass struct {
 	ways  []way
 	edges []guarded[Node] // the ways' copies, with the guards of each merged
 
+	outs    []Site  // the ports that copies leave by, in order
+	without []*pass // by position in outs, once it is needed: see atPort
+
 	watched  []uint32 // the ports that it asks after
 	trackers []tracker
 	tracks   bool // in some mixture
@@ -30,6 +33,7 @@ type pass struct {
 	guarded  bool // some way has a guard
 	unknown  bool // some way that has a guard meets what is not modelled
 	copying  bool // some way has more than one copy
+	resumes  bool // some copy is a later pass
 	rewrites bool // some copy has a header
 
 	source stamped // the source of the graph at hand that starts with it
@@ -40,12 +44,14 @@ type way struct {
 	guard  []guard.Lit
 	copies []copyTo // never empty: a packet that is not sent ends in a drop
 
+	sawDeadLink bool // a group has asked after one, which is then to blame for a drop
+
 	group, bucket uint16 // as in guard.Way
 	share         float64
 }
 
 type copyTo struct {
-	to  Node
+	to  Node // a later pass has the site of the tree, which may stand for any port
 	out Site // the port that it leaves by, or -1
 }
 
@@ -59,7 +65,7 @@ type tracker struct {
 func (x *explorer) interpret(t *tree, d *decision) *decision {
 	o := &x.oracle
 	o.sw, o.holds, o.at, o.stuck = x.sw, x.tables.load(x.sw), d, false
-	o.answers = append(o.answers[:0], t.given...)
+	o.answers = o.answers[:0]
 	for ; d.parent != nil; d = d.parent {
 		o.answers = append(o.answers, answer{d.parent.question, d.value})
 	}
@@ -73,7 +79,7 @@ func (x *explorer) interpret(t *tree, d *decision) *decision {
 			x.fail(update.TooLarge("switch %s: one packet can go through it in more than %d ways; remove ties in priority, or change fewer tables at once",
 				x.Network.Switches[x.sw].Name, maxRuns))
 		}
-		draft.add(o, t.node)
+		draft.add(o, t)
 		if o.stuck || x.space.Spend(len(o.answers)+runSteps) {
 			return o.at
 		}
@@ -103,13 +109,17 @@ func (d *draft) reset() *draft {
 }
 
 // add runs the pipeline once, with the oracle's present choices.
-func (d *draft) add(o *oracle, from Node) {
+func (d *draft) add(o *oracle, t *tree) {
+	from, inPort := t.node, o.Wiring.Port(t.node.Site).Number
+	if o.skip = t.skip; t.anyPort {
+		inPort = flow.PortAny
+	}
 	o.assumed, o.trackers, o.selected, o.sawDeadLink = o.assumed[:0], o.trackers[:0], nil, false
 	var run pipeline.Run
 	if from.Pass == 0 {
-		run = pipeline.Process(o, o.Wiring.Port(from.Site).Number, o.headers.values[from.Header])
+		run = pipeline.Process(o, inPort, o.headers.values[from.Header])
 	} else {
-		run = pipeline.Continue(o, o.resumes.values[from.Pass])
+		run = pipeline.Continue(o, o.resumes.values[from.Pass].Resume)
 	}
 	o.Assumed |= run.Met
 	first, end := len(d.copies), Node{Site: Dropped, Header: from.Header}
@@ -125,7 +135,7 @@ func (d *draft) add(o *oracle, from Node) {
 	case run.Overflow:
 		end.Site = Overflow
 	default:
-		d.addCopies(o, from, &run)
+		d.addCopies(o, t, &run)
 	}
 	if end.Site == Dropped && o.sawDeadLink {
 		end.Site = DeadLink
@@ -135,7 +145,7 @@ func (d *draft) add(o *oracle, from Node) {
 	}
 	slices.Sort(o.assumed)
 	d.lits = append(d.lits, o.assumed...)
-	w := way{guard: d.lits[len(d.lits)-len(o.assumed):], copies: d.copies[first:]}
+	w := way{guard: d.lits[len(d.lits)-len(o.assumed):], copies: d.copies[first:], sawDeadLink: o.sawDeadLink}
 	if o.selected != nil {
 		if !slices.Contains(d.groups, o.selected) {
 			d.groups = append(d.groups, o.selected)
@@ -146,7 +156,8 @@ func (d *draft) add(o *oracle, from Node) {
 	d.addTrackers(o)
 }
 
-func (d *draft) addCopies(o *oracle, from Node, run *pipeline.Run) {
+func (d *draft) addCopies(o *oracle, t *tree, run *pipeline.Run) {
+	from := t.node
 	for _, send := range run.Sends {
 		o.Wiring.Deliver(o, from.Site, send, func(to Site, h pipeline.Header, out Site) {
 			if !o.Wiring.IsPort(to) {
@@ -162,8 +173,8 @@ func (d *draft) addCopies(o *oracle, from Node, run *pipeline.Run) {
 			d.copies = append(d.copies, copyTo{n, out})
 		})
 	}
-	for i := range run.Resumes {
-		d.copies = append(d.copies, copyTo{Node{Site: from.Site, Header: from.Header, Pass: o.resumes.of(&run.Resumes[i])}, -1})
+	for _, r := range run.Resumes {
+		d.copies = append(d.copies, copyTo{Node{Site: from.Site, Header: from.Header, Pass: o.resumes.of(&resume{r, t.anyPort})}, -1})
 	}
 }
 
@@ -189,7 +200,7 @@ func (o *oracle) showsInnerTag(h *pipeline.Header) bool {
 		(o.Test(h.Fields, innerTags[0]) || o.Test(h.Fields, innerTags[1])) && o.Test(pipeline.Values{}, tagged)
 }
 
-// finish merges the guards of ways that do the same, and notes what the scenario can change.
+// finish notes what the scenario can change.
 func (d *draft) finish(o *oracle) *draft {
 	for _, a := range o.answers {
 		d.expires = d.expires || a.kind == mayExpire
@@ -198,6 +209,11 @@ func (d *draft) finish(o *oracle) *draft {
 		}
 	}
 	slices.Sort(d.watched)
+	return d.mergeWays()
+}
+
+// mergeWays merges the guards of the ways that do the same.
+func (d *draft) mergeWays() *draft {
 	slices.SortStableFunc(d.ways, compareWays)
 	d.merged = d.merged[:0]
 	for rest := d.ways; len(rest) > 0; {
@@ -215,6 +231,7 @@ func (d *draft) finish(o *oracle) *draft {
 
 func compareWays(a, b way) int {
 	return cmp.Or(cmp.Compare(a.group, b.group), cmp.Compare(a.bucket, b.bucket), cmp.Compare(a.share, b.share),
+		cmp.Compare(bit(a.sawDeadLink), bit(b.sawDeadLink)),
 		slices.CompareFunc(a.copies, b.copies, func(c, d copyTo) int { return cmp.Or(compareNodes(c.to, d.to), cmp.Compare(c.out, d.out)) }))
 }
 
@@ -238,7 +255,7 @@ func (d *draft) signature(sw int) []byte {
 		put(t.id, uint64(bit(t.after)))
 	}
 	for _, w := range d.ways {
-		put(uint64(len(w.guard)), uint64(len(w.copies)), uint64(w.group), uint64(w.bucket), math.Float64bits(w.share))
+		put(uint64(len(w.guard)), uint64(len(w.copies)), uint64(w.group), uint64(w.bucket), math.Float64bits(w.share), uint64(bit(w.sawDeadLink)))
 		for _, l := range w.guard {
 			put(uint64(l))
 		}
@@ -265,10 +282,15 @@ func (x *explorer) intern(d *draft) *pass {
 		p.guarded = p.guarded || len(w.guard) > 0
 		p.copying = p.copying || len(w.copies) > 1
 		for _, c := range w.copies {
-			p.rewrites = p.rewrites || c.to.Header != 0
+			p.rewrites, p.resumes = p.rewrites || c.to.Header != 0, p.resumes || c.to.Pass != 0
+			if c.out >= 0 {
+				p.outs = append(p.outs, c.out)
+			}
 			p.edges = append(p.edges, guarded[Node]{c.to, w.guard})
 		}
 	}
+	slices.Sort(p.outs)
+	p.outs = slices.Compact(p.outs)
 	p.edges = mergeEdges(p.edges, compareNodes)
 	x.passes[string(key)] = p
 	return p

@@ -22,6 +22,7 @@ type job struct {
 	scenario Scenario
 	hosts    []int32
 	facts    []fact
+	exact    bool // merging its arrivals is known not to work
 }
 
 // fact is what all the packets of a job do from a state, though not by the same flows.
@@ -32,7 +33,7 @@ type fact struct {
 
 // piece returns the job for some of the packets and hosts.
 func (j *job) piece(set diagram.Node, hosts []int32) job {
-	return job{Packets{set, j.class.Admitted}, j.scenario, slices.Clip(hosts), slices.Clip(j.facts)}
+	return job{Packets{set, j.class.Admitted}, j.scenario, slices.Clip(hosts), slices.Clip(j.facts), false}
 }
 
 // run settles jobs, and those that they make, in waves. The jobs of a wave that have one class are joined.
@@ -128,14 +129,19 @@ const manyStuck = 4
 
 // splitAtSwitches splits the class for the hosts that can come to a stuck node, and returns the other hosts.
 func (x *explorer) splitAtSwitches(j *job, next []job) (_ []job, settled []int32) {
-	nodes := make([]int32, len(x.stuck))
+	var trees []*tree
+	nodes, nearest := make([]int32, len(x.stuck)), map[*tree][]int32{}
 	for i, s := range x.stuck {
 		nodes[i] = s.node
+		if _, ok := nearest[s.tree]; !ok {
+			nearest[s.tree], trees = nil, append(trees, s.tree)
+		}
 	}
 	var all []int32
-	nearest, unsettled := make([][]int32, len(nodes)), make([]bool, len(x.g.Sources))
+	unsettled := make([]bool, len(x.g.Sources))
 	newUpstream(&x.g).each(nodes, func(s *Source, target int) {
-		nearest[target], all = s.appendHosts(nearest[target]), s.appendHosts(all)
+		t := x.stuck[target].tree
+		nearest[t], all = s.appendHosts(nearest[t]), s.appendHosts(all)
 		unsettled[s.Node] = true
 	})
 	for i := range x.g.Sources {
@@ -143,8 +149,8 @@ func (x *explorer) splitAtSwitches(j *job, next []job) (_ []job, settled []int32
 			settled = x.g.Sources[i].appendHosts(settled)
 		}
 	}
-	if len(x.stuck) >= manyStuck {
-		if sets := x.splitByDestination(j.class.Set); len(sets) > 1 {
+	if len(trees) >= manyStuck {
+		if sets := x.splitByDestination(j.class.Set, trees); len(sets) > 1 {
 			slices.Sort(all)
 			for _, set := range sets {
 				next = append(next, j.piece(set, all))
@@ -152,9 +158,9 @@ func (x *explorer) splitAtSwitches(j *job, next []job) (_ []job, settled []int32
 			return next, settled
 		}
 	}
-	for i, s := range x.stuck {
-		if nearest[i] != nil {
-			next = x.splitAt(j, s, nearest[i], next)
+	for _, t := range trees {
+		if nearest[t] != nil {
+			next = x.splitAt(j, t, nearest[t], next)
 		}
 	}
 	return next, settled
@@ -162,14 +168,14 @@ func (x *explorer) splitAtSwitches(j *job, next []job) (_ []job, settled []int32
 
 // splitByDestination cuts a set as every stuck lookup does by destination. What
 // filters tell apart is left to the hosts that meet them, so the two counts add.
-func (x *explorer) splitByDestination(set diagram.Node) []diagram.Node {
+func (x *explorer) splitByDestination(set diagram.Node, stuck []*tree) []diagram.Node {
 	sets, done := []diagram.Node{set}, map[question]bool{}
-	for _, s := range x.stuck {
-		if done[s.at.question] {
+	for _, t := range stuck {
+		if done[t.stuckAt.question] {
 			continue
 		}
-		done[s.at.question] = true
-		f := diagram.Node(s.at.arg)
+		done[t.stuckAt.question] = true
+		f := diagram.Node(t.stuckAt.arg)
 		for i, n := 0, len(sets); i < n && !x.space.Spend(1); i++ {
 			if _, ok := x.space.Uniform(sets[i], f, space.DestinationEnd()); ok {
 				continue
@@ -187,7 +193,7 @@ func (x *explorer) splitByDestination(set diagram.Node) []diagram.Node {
 }
 
 // splitAt makes a class for each thing that a state does. Packets that come to the same by different flows stay together.
-func (x *explorer) splitAt(j *job, s stuck, hosts []int32, next []job) []job {
+func (x *explorer) splitAt(j *job, t *tree, hosts []int32, next []job) []job {
 	var passes []*pass
 	sets := map[*pass][]diagram.Node{}
 	var descend func(d *decision, set diagram.Node)
@@ -197,7 +203,7 @@ func (x *explorer) splitAt(j *job, s stuck, hosts []int32, next []job) []job {
 			if x.space.Err != nil {
 				return
 			}
-			at := x.resolve(s.tree, d.child(uint32(piece.Leaf)))
+			at := x.resolve(t, d.child(uint32(piece.Leaf)))
 			if at.pass == nil {
 				descend(at, piece.Set)
 				continue
@@ -208,11 +214,11 @@ func (x *explorer) splitAt(j *job, s stuck, hosts []int32, next []job) []job {
 			sets[at.pass] = append(sets[at.pass], piece.Set)
 		}
 	}
-	descend(s.at, j.class.Set)
+	descend(t.stuckAt, j.class.Set)
 	for _, p := range passes {
 		piece := j.piece(x.space.Union(sets[p]), hosts)
 		if len(sets[p]) > 1 {
-			piece.facts = append(piece.facts, fact{s.tree, p})
+			piece.facts = append(piece.facts, fact{t, p})
 		}
 		next = append(next, piece)
 	}
@@ -255,8 +261,8 @@ func (x *explorer) splitBySets(j *job, cuts []cut, next []job) (_ []job, settled
 		for _, set := range c.sets {
 			for i, n := 0, len(pieces); i < n && !x.space.Spend(1); i++ {
 				if _, ok := x.space.Uniform(pieces[i], set, diagram.Leaves); !ok {
-					pieces = append(pieces, x.space.And(pieces[i], set))
-					pieces[i] = x.space.AndNot(pieces[i], set)
+					pieces = append(pieces, x.space.AndNot(pieces[i], set))
+					pieces[i] = x.space.And(pieces[i], set)
 				}
 			}
 		}

@@ -13,8 +13,26 @@ func (x *explorer) findRevisit() diagram.Node {
 	if !g.Rewrites {
 		return diagram.None
 	}
-	// Each port's arrivals become one vertex; a later pass stays its own.
-	vertices, vertexOf, shared := map[Node]int32{}, make([]int32, len(g.Nodes)), false
+	nodes, components := x.portGraph()
+	for id, component := range components.Of {
+		arrivals := nodes.Of(int32(id))
+		for i := 0; components.Cyclic[component] && i < len(arrivals); i++ {
+			for _, other := range arrivals[:i] {
+				same := x.agreement(g.Nodes[arrivals[i]], g.Nodes[other])
+				if _, ok := x.uniform(same); !ok {
+					return same
+				}
+			}
+		}
+	}
+	return diagram.None
+}
+
+// portGraph makes one vertex of the arrivals at each port, whatever their headers.
+// It returns the nodes of each vertex, and the components of that graph.
+func (x *explorer) portGraph() (guard.Lists, *guard.Components) {
+	g := &x.g
+	vertices, vertexOf := map[Node]int32{}, make([]int32, len(g.Nodes))
 	for n, node := range g.Nodes {
 		if node.Pass == 0 {
 			node = Node{Site: node.Site}
@@ -24,38 +42,21 @@ func (x *explorer) findRevisit() diagram.Node {
 			id = int32(len(vertices))
 			vertices[node] = id
 		}
-		vertexOf[n], shared = id, shared || ok && x.Wiring.IsPort(node.Site)
-	}
-	if !shared {
-		return diagram.None
+		vertexOf[n] = id
 	}
 	nodes := guard.NewLists(len(vertices), func(add func(key, item int32)) {
 		for n, id := range vertexOf {
 			add(id, int32(n))
 		}
 	})
-	merged := guard.Graph{First: []int32{0}}
+	ports := guard.Graph{First: []int32{0}}
 	for id := range int32(len(vertices)) {
 		for _, n := range nodes.Of(id) {
 			for _, e := range g.Out(n) {
-				merged.Edges = append(merged.Edges, guard.Edge{To: vertexOf[e.To]})
+				ports.Edges = append(ports.Edges, guard.Edge{To: vertexOf[e.To]})
 			}
 		}
-		merged.First = append(merged.First, int32(len(merged.Edges)))
+		ports.First = append(ports.First, int32(len(ports.Edges)))
 	}
-	components := merged.Components(nil)
-	for id := range int32(len(vertices)) {
-		if !components.Cyclic[components.Of[id]] {
-			continue
-		}
-		for i, a := range nodes.Of(id) {
-			for _, b := range nodes.Of(id)[:i] {
-				same := x.agreement(g.Nodes[a], g.Nodes[b])
-				if _, ok := x.uniform(same); !ok {
-					return same
-				}
-			}
-		}
-	}
-	return diagram.None
+	return nodes, ports.Components(nil)
 }

@@ -120,7 +120,7 @@ func (x *explorer) spawn(j *job, next []job) []job {
 			}
 		})
 		if x.spawns(s) {
-			next = append(next, job{j.class, s, hosts, slices.Clip(facts)})
+			next = append(next, job{j.class, s, hosts, slices.Clip(facts), j.exact})
 		}
 	}
 	return next

@@ -13,6 +13,7 @@ const (
 	Failover
 	Rewrites // of fields above Ethernet, VLAN and MPLS
 	Learning
+	Selecting
 )
 
 // Has reports whether a feature is used.
@@ -94,6 +95,7 @@ func (s *survey) addFlows(flows []flow.Flow) {
 func (s *survey) addGroups(groups []flow.Group) {
 	for _, g := range groups {
 		s.Features.addIf(g.Type == flow.GroupFastFailover, Failover)
+		s.Features.addIf(g.Type == flow.GroupSelect, Selecting)
 		for _, b := range g.Buckets {
 			s.addActions(b.Actions)
 		}

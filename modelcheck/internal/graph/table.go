@@ -35,12 +35,14 @@ type tables struct {
 type held struct {
 	tables []table
 	groups []version[flow.Group]
+	ports  []portUse // by table, then for the groups; once it is needed
 }
 
 type table struct {
 	id      uint8
 	flows   []version[flow.Flow] // from the highest priority down
 	reads   []flow.Term          // the masks of the bits that any of them matches on
+	jumps   bool                 // some flow only passes packets to another table
 	clauses bool                 // it has conjunctive flows
 	index   *space.Index         // once it is needed
 	plain   *view                // for a packet with none of those bits written
@@ -100,7 +102,7 @@ func (ts *tables) load(sw int) *held {
 func newTable(flows []version[flow.Flow]) table {
 	t := table{id: flows[0].item.Table, flows: flows}
 	for _, f := range flows {
-		t.clauses = t.clauses || isClause(f.item)
+		t.clauses, t.jumps = t.clauses || isClause(f.item), t.jumps || jump(f.item) != 0
 		for term := range f.item.Match.Terms() {
 			i := slices.IndexFunc(t.reads, func(r flow.Term) bool { return r.Field == term.Field })
 			if i < 0 {
