@@ -16,7 +16,7 @@ func (r *tableReader) readGroups() []flow.Group {
 	var groups []flow.Group
 	r.groupLines = make(map[uint32]int)
 	for i, line := range r.groups.lines() {
-		g, err := flow.ParseGroup(line, r.sw.Ports)
+		g, err := r.parser.ParseGroup(line, r.sw.Ports)
 		r.anyGroup = r.anyGroup || err != nil
 		if first, ok := r.groupLines[g.ID]; ok && err == nil {
 			err = fmt.Errorf("group %d is defined twice, first on %s; keep one", g.ID, r.groups.refer(first, i))

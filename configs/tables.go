@@ -121,6 +121,7 @@ func (r *tableReader) note(list *[]Diagnostic, s listing, i int, format string, 
 }
 
 func (r *tableReader) read() flow.Table {
+	r.nameTables()
 	meters := r.readMeters()
 	groups := r.readGroups()
 	var flows []flow.Flow
@@ -155,6 +156,25 @@ func (r *tableReader) read() flow.Table {
 		r.lint(table.Flows, len(flows) > len(table.Flows))
 	}
 	return table
+}
+
+// nameTables numbers the tables that a pasted dump calls by name.
+func (r *tableReader) nameTables() {
+	var texts []string
+	for _, p := range r.flows.parts {
+		texts = append(texts, p.text)
+	}
+	var guessed []string
+	r.parser.Tables, guessed = flow.TableNames(texts...)
+	if len(guessed) == 0 {
+		return
+	}
+	const remedy = "paste the output of ovs-ofctl dump-tables above the flows, or dump them with --no-names"
+	if r.own != nil { // a wrong number could lead into somebody else's table
+		r.note(&r.errors, r.flows, 0, "under [own], the number of table %.80q must be known; %s", guessed[0], remedy)
+		return
+	}
+	r.note(&r.warnings, r.flows, 0, "named tables such as %.80q are numbered in the order of the flows, which may not be as on the switch; %s", guessed[0], remedy)
 }
 
 func (r *tableReader) isDeclared(port uint32) bool {

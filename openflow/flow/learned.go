@@ -90,21 +90,22 @@ func (m Match) without(o Match) Match {
 }
 
 // fits reports whether m has the pattern's bits, with its fixed values, and no others.
-func (p pattern) fits(m Match) bool {
-	// A switch widens a mask on these, or leaves it out where there is no tag.
-	strict := func(f Field) bool { return f != InPort && f != VLANVID && f != VLANPCP }
+func (p pattern) fits(m Match) bool { return shape(m) == shape(p.bits) && m.Overlaps(p.fixed) }
+
+// shape returns the bits that m fixes, each set. A switch reports a port with
+// 32 bits, and a tag by whether it is there, so those count only as a whole.
+func shape(m Match) Match {
+	var terms []Term
 	for t := range m.Terms() {
-		if !strict(t.Field) && p.bits.Get(t.Field).Mask.IsZero() && (t.Field == InPort || p.bits.Get(VLANPCP).Mask.IsZero()) {
-			return false
+		if t.Field == VLANPCP {
+			t.Field = VLANVID
 		}
-	}
-	for t := range p.bits.Terms() {
-		if t.Field != VLANPCP && m.Get(t.Field).Mask.IsZero() {
-			return false
+		if t.Field == InPort || t.Field == VLANVID {
+			t.Mask = t.Field.FullMask()
 		}
+		terms = append(terms, Term{t.Field, t.Mask, t.Mask})
 	}
-	sameBits := m.without(p.bits).Filter(strict) == Match{} && p.bits.without(m).Filter(strict) == Match{}
-	return sameBits && m.Overlaps(p.fixed)
+	return NewMatch(terms...)
 }
 
 func (args LearnArgs) makesMatch(m Match) bool { return args.pattern(LearnMatch).fits(m) }

@@ -117,7 +117,7 @@ func (n *namer) table(what, s string, most uint64) (uint8, error) {
 	if !ok || uint64(id) > most {
 		hint := suggest.Hint(s, slices.Collect(maps.Keys(n.tables)))
 		if hint == "" {
-			hint = fmt.Sprintf("; use a number from 0 to %d, as ovs-ofctl --no-names prints them", most)
+			hint = fmt.Sprintf(`; use a number from 0 to %d, or put a line such as table 1 (%s): above the flows`, most, quote(s))
 		}
 		return 0, fmt.Errorf("unknown table %s%s", quote(s), hint)
 	}

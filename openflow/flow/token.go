@@ -94,17 +94,6 @@ func cutComment(line string) string {
 	return line
 }
 
-// IsBlank reports whether a line of a flow or group list holds nothing to
-// parse: it is empty, a comment, or a heading that ovs-ofctl puts in a dump.
-func IsBlank(line string) bool {
-	t := tokens(line)
-	if !t.more() || t[0] == '#' {
-		return true
-	}
-	s := string(t)
-	return (strings.HasPrefix(s, "OFPST_") || strings.HasPrefix(s, "NXST_")) && strings.Contains(s, " reply") && !strings.Contains(s, "action")
-}
-
 // eachPair calls visit with each pair of a text, until one fails.
 func eachPair(text string, visit func(name, value string) error) error {
 	for t := tokens(text); t.more(); {
