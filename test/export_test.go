@@ -67,6 +67,38 @@ func ofctl10(t *testing.T, s *ovs.Server, bridge, flow string) {
 	proc.Output(t, s.Command("ovs-ofctl", "-O", "OpenFlow10", "add-flow", bridge, flow))
 }
 
+func TestAnExportOfOddTablesChangesNothing(t *testing.T) {
+	t.Parallel()
+	s := ovs.Start(t)
+	s.AddBridge("a", 1, 1, 2, 3)
+	ofctl10(t, s, "a", "in_port=1,actions=dec_ttl,2")
+	ofctl10(t, s, "a", "table=1,in_port=2,actions=mod_nw_dst:10.0.0.9,mod_tp_dst:80,strip_vlan,1")
+	s.Ofctl("add-meter", "a", "meter=1,kbps,band=type=drop,rate=1000")
+	s.Ofctl("add-meter", "a", "meter=2,pktps,burst,stats,band=type=drop,rate=10,burst_size=5")
+	s.Ofctl("add-group", "a", "group_id=1,type=ff,bucket=watch_port:8,output:8,bucket=watch_port:1,output:1")
+	for _, flow := range []string{
+		"arp,in_port=2,actions=meter:1,1",
+		"ip,in_port=2,actions=set_field:192.0.2.7->tun_dst,group:1",
+		"ipv6,in_port=2,actions=output(port=1,max_len=100)",
+		"in_port=3,actions=LOCAL,7",
+		"in_port=LOCAL,actions=3",
+	} {
+		s.Ofctl("add-flow", "a", flow)
+	}
+	tables := func() string {
+		return s.Ofctl("--no-stats", "dump-flows", "a") + s.Ofctl("dump-groups", "a") + s.Ofctl("dump-meters", "a")
+	}
+	before := tables()
+	o := startOperator(t, "--connect", s.Socket("a.mgmt"))
+	export := o.export()
+	mustContain(t, export, `"a:LOCAL"`, "uses port 7, which the switch does not have")
+	o.mustChangeNothing("first", export)
+	o.mustChangeNothing("second", o.export())
+	if after := tables(); after != before {
+		t.Errorf("the bridge held\n%s\nand now holds\n%s", before, after)
+	}
+}
+
 func TestExportAndStatusReadTheDatabase(t *testing.T) {
 	t.Parallel()
 	s := ovs.Start(t)

@@ -70,9 +70,17 @@ func (l *Lab) build(moreVMs int) {
 	}
 }
 
+const dns = "outport == @web && ip4.src == 10.0.1.0/24 && udp.dst == 53"
+
 // AllowDNS adds an ACL that lets UDP from ls1's subnet reach port 53 of the group "web".
 // Call Sync to wait for the flows.
 func (l *Lab) AllowDNS() {
 	l.t.Helper()
-	l.Nbctl("acl-add", "web", "to-lport", "1002", "outport == @web && ip4.src == 10.0.1.0/24 && udp.dst == 53", "allow-related")
+	l.Nbctl("acl-add", "web", "to-lport", "1002", dns, "allow-related")
+}
+
+// ForbidDNS takes that ACL away again.
+func (l *Lab) ForbidDNS() {
+	l.t.Helper()
+	l.Nbctl("acl-del", "web", "to-lport", "1002", dns)
 }

@@ -196,12 +196,27 @@ func (s *Server) SetController(bridge string, targets ...string) {
 	s.Vsctl(append(args, "--", "set", "Bridge", bridge, "controller=["+ids+"]")...)
 }
 
+// Log returns what ovs-vswitchd has logged.
+func (s *Server) Log() string {
+	log, _ := os.ReadFile(s.path("ovs-vswitchd.log")) // it may not be there yet
+	return string(log)
+}
+
+// LogMessages adds every OpenFlow message to the Log from now on.
+func (s *Server) LogMessages() {
+	s.t.Helper()
+	for _, command := range [][2]string{{"vlog/set", "vconn:file:dbg"}, {"vlog/disable-rate-limit", "vconn"}} {
+		if _, err := s.Appctl(command[0], command[1]); err != nil {
+			s.t.Fatal(err)
+		}
+	}
+}
+
 // ListeningPort waits until a "ptcp:0" or "pssl:0" controller listens, and returns the port that it got.
 func (s *Server) ListeningPort() (port string) {
 	s.t.Helper()
 	s.vswitchd.Await(s.t, "a listening port", func() bool {
-		log, _ := os.ReadFile(s.path("ovs-vswitchd.log")) // it may not be there yet
-		_, rest, _ := strings.Cut(string(log), "listening on port ")
+		_, rest, _ := strings.Cut(s.Log(), "listening on port ")
 		var whole bool
 		port, _, whole = strings.Cut(rest, "\n")
 		return whole
