@@ -30,6 +30,25 @@ var tracedPorts = []uint32{1, 2, 3, 4, tunnelPort, flow.PortLocal}
 // every header. Packets that come out go in again, to reach stacked tags and labels.
 func TestModelAgreesWithOpenVSwitch(t *testing.T) {
 	t.Parallel()
+	compareRandomPipelines(t, random.New)
+}
+
+// TestExtensionsAgreeWithOpenVSwitch adds ct, move, clone, conjunction and the like.
+func TestExtensionsAgreeWithOpenVSwitch(t *testing.T) {
+	t.Parallel()
+	acted := compareRandomPipelines(t, random.Extended)
+	for _, action := range []string{
+		"ct(", "nat(src", "nat(dst", "exec(", "ct_clear", "move:", "push:", "pop:", "clone(", "conj_id=", "output:NXM", "IN_PORT[]", "exit",
+		"controller(", "pause", "note:", "sample(", "learn(", "multipath(", "bundle(", "bundle_load(", "check_pkt_larger(", "nw_ttl=", "ct_mark=", "pkt_mark=",
+	} {
+		if !slices.ContainsFunc(acted, func(f string) bool { return strings.Contains(f, action) }) {
+			t.Errorf("no packet that was compared met %s", action)
+		}
+	}
+}
+
+// compareRandomPipelines returns the flows that acted on the packets that it compared.
+func compareRandomPipelines(t *testing.T, stream func(seed uint64) random.Source) []string {
 	b := newBridge(t)
 	// The dummy datapath only names this tunnel; nothing is sent.
 	b.Vsctl("add-port", bridgeName, "tunnel", "--", "set", "Interface", "tunnel", "type=vxlan",
@@ -44,14 +63,15 @@ func TestModelAgreesWithOpenVSwitch(t *testing.T) {
 		}
 	}
 	b.Vsctl("set", "Open_vSwitch", ".", "external_ids:ports=set") // returns once the switch has seen them
-	c := comparison{t: t, tracer: b.Tracer(bridgeName)}
+	c := comparison{t: t, tracer: b.Tracer(bridgeName), acted: map[string]bool{}}
 	for seed := range *tracedPipelines {
-		source := random.New(seed)
+		source := stream(seed)
 		flows, groups := randomPipeline(t, source, 40)
 		c.table = parseTable(t, slices.Concat(flows, groups)...)
 		b.mustBecome(c.table)
 		for range 50 {
 			fields := source.Packet()
+			c.tracer.History = source.History()
 			payload := fields.Get(flow.EthType).Value.Lo
 			if fields.Allows(flow.MPLSLabel) {
 				payload = 0x0800
@@ -63,7 +83,8 @@ func TestModelAgreesWithOpenVSwitch(t *testing.T) {
 					break
 				}
 				h = outputs[source.IntN(len(outputs))].Header
-				h.Fields = h.Fields.Filter(func(f flow.Field) bool { return f != flow.TunnelID })
+				h.Fields = h.Fields.Filter(func(f flow.Field) bool { return !f.Info().Pipeline })
+				h.Tracked = pipeline.Tracked{}
 			}
 		}
 	}
@@ -71,6 +92,7 @@ func TestModelAgreesWithOpenVSwitch(t *testing.T) {
 	if c.outside*3 > c.agreed || c.copies < c.agreed {
 		t.Error("too few packets were compared")
 	}
+	return slices.Collect(maps.Keys(c.acted))
 }
 
 type comparison struct {
@@ -78,16 +100,36 @@ type comparison struct {
 	tracer                  *ovs.Tracer
 	table                   flow.Table
 	agreed, copies, outside int
+	acted                   map[string]bool
 }
+
+// withHistory is a switch whose trackers say of a packet what a Tracer's do.
+type withHistory struct {
+	pipeline.Switch
+	history flow.Match
+}
+
+func (s withHistory) Tracker(zone uint16) (uint64, pipeline.Connection) {
+	id, mode := s.Switch.Tracker(zone)
+	if s.history != (flow.Match{}) {
+		mode = pipeline.Any
+	}
+	return id, mode
+}
+
+func (s withHistory) Stored(_ uint64, f flow.Field) flow.Bits { return s.history.Get(f).Value }
 
 // compare returns the outputs of the run of the model that the switch took.
 func (c *comparison) compare(seed uint64, inPort uint32, h pipeline.Header, payload uint64, hash uint32) []pipeline.Send {
-	runs := pipeline.Forward(c.table, inPort, h, func(port uint32) bool { return port != deadPort })
+	runs := pipeline.Ways(c.table, func(port uint32) bool { return port != deadPort }, func(plain pipeline.Switch) pipeline.Run {
+		sw := withHistory{plain, c.tracer.History}
+		return pipeline.Complete(sw, pipeline.Process(sw, inPort, h))
+	})
 	if slices.ContainsFunc(runs, func(r pipeline.Run) bool { return r.Unmodelled || r.Overflow }) {
 		c.outside++
 		return nil
 	}
-	copies, err := c.tracer.Trace(inPort, frameOf(h, payload), hash)
+	copies, err := c.tracer.Trace(inPort, flow.Match{}, frameOf(h, payload), hash)
 	if errors.Is(err, ovs.ErrTTL) {
 		c.outside++
 		return nil
@@ -99,12 +141,17 @@ func (c *comparison) compare(seed uint64, inPort uint32, h pipeline.Header, payl
 		var want []ovs.Copy
 		for _, out := range run.Sends {
 			for _, port := range pipeline.Egress(out.Port, out.InPort, tracedPorts) {
-				want = append(want, ovs.Copy{Port: port, Tunnel: out.Header.Fields.Known.Get(flow.TunnelID).Value.Lo, Frame: frameOf(out.Header, payload)})
+				if port == flow.PortController || slices.Contains(tracedPorts, port) {
+					want = append(want, ovs.Copy{Port: port, Tunnel: out.Header.Fields.Known, Frame: frameOf(out.Header, payload)})
+				}
 			}
 		}
 		if describeCopies(want) == got {
 			if h.Tags.Len+h.Labels.Len == 0 {
 				c.compareTrace(seed, inPort, h.Fields.Known, copies, len(runs) == 1)
+			}
+			for _, f := range run.Acted {
+				c.acted[f] = true
 			}
 			c.agreed, c.copies = c.agreed+1, c.copies+len(copies)
 			return run.Sends
@@ -131,6 +178,7 @@ func (c *comparison) compareTrace(seed uint64, inPort uint32, packet flow.Match,
 		return // a host cannot name what a label hides, and pop_mpls would uncover it
 	}
 	packet = packet.Filter(func(f flow.Field) bool { return f != flow.VLANService && packet.Allows(f) })
+	packet = packet.With(slices.Collect(c.tracer.History.Terms())...)
 	paths, err := modelcheck.Trace(tracedNetwork, []flow.Table{c.table}, fmt.Sprint(inPort), packet)
 	if err != nil {
 		c.t.Fatalf("seed %d: %v", seed, err)
@@ -161,9 +209,9 @@ func describeCopies(copies []ovs.Copy) string {
 	var lines []string
 	for _, c := range copies {
 		if c.Port != tunnelPort {
-			c.Tunnel = 0
+			c.Tunnel = flow.Match{}
 		}
-		lines = append(lines, fmt.Sprintf("port %d, tun_id %#x: %v", int32(c.Port), c.Tunnel, c.Frame))
+		lines = append(lines, fmt.Sprintf("port %d, tun_id %#x: %v", int32(c.Port), c.Tunnel.Get(flow.TunnelID).Value.Lo, c.Frame))
 	}
 	slices.Sort(lines)
 	return strings.Join(lines, "\n")

@@ -116,14 +116,16 @@ func (r *run) controller(args flow.ControllerArgs) {
 func (r *run) clone(actions flow.List[flow.Action]) {
 	outer, set, stack := r.branch, r.set, r.stack
 	r.set = set[:len(set):len(set)]
+	tracks := false
 	for a := range actions.All() {
+		tracks = tracks || a.Kind == flow.Conntrack
 		r.act(&a)
 	}
 	r.expired = false
 	r.runSet()
 	r.cutShort = r.cutShort || r.frozen != nil
 	r.endBranch()
-	r.rejoin(outer)
+	r.rejoin(outer, tracks)
 	r.set, r.stack = set, stack
 }
 

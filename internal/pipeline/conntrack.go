@@ -19,7 +19,7 @@ type connection struct {
 // translation is a NAT that the datapath has done, and that the rest of the pass cannot see.
 type translation struct {
 	seen, actual Values // tuples; equal if there is none
-	unknown      bool   // it was left to the pass of a forked copy
+	unknown      bool   // the packet can no longer be sent or tracked within the model
 }
 
 func isTracked(f flow.Field) bool { return f.Info().Tracked }

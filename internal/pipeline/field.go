@@ -46,6 +46,9 @@ func (r *run) setField(t flow.Term) {
 
 // settle follows a write to the fields whose bits cannot be just anything.
 func (r *run) settle(f flow.Field, written flow.Bits) {
+	if t := &r.translation; t.seen != t.actual && inTuple(f) && written != f.FullMask() {
+		t.unknown = true // which of the translated bits survive depends on the datapath's masks
+	}
 	switch f {
 	case flow.VLANVID, flow.VLANTCI:
 		if !r.test(tagged) {

@@ -38,8 +38,8 @@ func (r *run) bucket(b *flow.Bucket) {
 	r.actionSet(b.Actions)
 	r.endBranch()
 	r.depth--
-	r.rejoin(outer)
-	r.exited, r.expired, r.cutShort = false, false, false
+	r.rejoin(outer, false)
+	r.exited, r.expired, r.cutShort, r.tooManyLabels = false, false, false, false
 }
 
 func (r *run) selectable(g *flow.Group) (live []*flow.Bucket) {

@@ -171,7 +171,7 @@ func (r *run) pushMPLS(ethType uint32) {
 	// A label that the host sent counts towards the limit too.
 	full := labels.Len == stackDepth-1 && allows(r.sw, labels.At[0], flow.MPLSLabel)
 	if full || !labels.push(r.h.Fields.Filter(func(f flow.Field) bool { return isMPLS(f) || isEthType(f) })) {
-		r.failed = true // Open vSwitch drops the packet
+		r.tooManyLabels = true
 		return
 	}
 	if r.has(flow.MPLSLabel) {

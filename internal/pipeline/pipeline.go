@@ -127,7 +127,7 @@ func Continue(sw Switch, from Resume) Run {
 	}
 	// Open vSwitch hashes a packet only once. If this was no new pass there,
 	// passing a limit takes back what the pass before has sent.
-	r.Unmodelled = r.Unmodelled || r.failed && from.hashed
+	r.Unmodelled = r.Unmodelled || (r.failed || r.tooManyLabels) && from.hashed
 	return r.finish()
 }
 

@@ -31,6 +31,8 @@ type run struct {
 	exited  bool // nothing more runs, up to the end of the bucket or the pass
 	expired bool // the TTL ran out, which ends the flow's own actions
 
+	tooManyLabels bool // it ends a bucket; outside one it drops every copy
+
 	// A clone was frozen. Open vSwitch then loses the actions behind it, but it
 	// does not freeze for a select group if the packet has been hashed before.
 	cutShort bool
@@ -49,7 +51,12 @@ type branch struct {
 }
 
 // rejoin ends a bucket or a clone. What that has committed stays in the trackers.
-func (r *run) rejoin(outer branch) {
+// Unless the datapath itself copies the packet, NAT leaks out in some versions of Open vSwitch.
+func (r *run) rejoin(outer branch, copied bool) {
+	if t := &r.translation; !copied && (t.unknown || t.seen != t.actual) {
+		rewritten := r.h.Fields.Filter(inTuple) != outer.h.Fields.Filter(inTuple)
+		outer.translation.unknown = t.unknown || *t != outer.translation || rewritten
+	}
 	outer.h.Tracked = r.h.Tracked
 	r.branch = outer
 }
@@ -89,7 +96,7 @@ func (r *run) finish() Run {
 	r.expired = false
 	r.runSet()
 	r.endBranch()
-	if r.failed {
+	if r.failed || r.tooManyLabels {
 		r.Sends, r.Resumes = nil, nil
 	}
 	return r.Run
@@ -197,7 +204,7 @@ func (r *run) act(a *flow.Action) { r.do(step{action: *a}) }
 func (r *run) do(s step) {
 	s.table = r.table
 	switch {
-	case r.failed || r.exited || r.expired:
+	case r.failed || r.tooManyLabels || r.exited || r.expired:
 	case r.cutShort:
 		r.Unmodelled = true
 	case r.frozen != nil:

@@ -1,6 +1,7 @@
 package ovs
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"slices"
@@ -8,7 +9,7 @@ import (
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
 
-// Frame is a whole packet, with no TTLs or checksums.
+// Frame is a whole packet. Its TTL is 255 unless Fields gives one.
 type Frame struct {
 	Fields flow.Match   // the Ethernet addresses, and the payload with its type
 	Tags   []flow.Match // the VLAN fields of each tag, from the outside in
@@ -40,6 +41,8 @@ func (f Frame) Bytes() []byte {
 		w.put(4, lo(label, flow.MPLSLabel)<<12|lo(label, flow.MPLSTC)<<9|lo(label, flow.MPLSBOS)<<8|ttl)
 	}
 	m, body := f.Fields, transport(f.Fields)
+	hops := cmp.Or(lo(m, flow.IPTTL), ttl)
+	start := len(w)
 	tos := lo(m, flow.IPDSCP)<<2 | lo(m, flow.IPECN)
 	switch lo(m, flow.EthType) {
 	case 0x0806:
@@ -47,17 +50,47 @@ func (f Frame) Bytes() []byte {
 		w.fields(m, flow.ARPOp, flow.ARPSHA, flow.ARPSPA, flow.ARPTHA, flow.ARPTPA)
 	case 0x0800:
 		w.put(4, 0x45<<24|tos<<16|uint64(20+len(body)))
-		w.put(8, ttl<<24|lo(m, flow.IPProto)<<16)
+		w.put(8, hops<<24|lo(m, flow.IPProto)<<16)
 		w.fields(m, flow.IPv4Src, flow.IPv4Dst)
+		binary.BigEndian.PutUint16(w[start+10:], checksum(w[start:]))
+		seal(m, w[start+12:], body)
 	case 0x86dd:
 		w.put(4, 6<<28|tos<<20|lo(m, flow.IPv6Label))
-		w.put(4, uint64(len(body))<<16|lo(m, flow.IPProto)<<8|ttl)
+		w.put(4, uint64(len(body))<<16|lo(m, flow.IPProto)<<8|hops)
 		w.fields(m, flow.IPv6Src, flow.IPv6Dst)
+		seal(m, w[start+8:], body)
 	}
 	return slices.Concat(w, body)
 }
 
 const ttl = 255
+
+func checksum(data []byte) uint16 {
+	var sum uint32
+	for pair := range slices.Chunk(data, 2) {
+		sum += uint32(binary.BigEndian.Uint16(pair))
+	}
+	for sum > 0xffff {
+		sum = sum>>16 + sum&0xffff
+	}
+	return ^uint16(sum)
+}
+
+// seal fills in the transport checksum, without which a connection tracker calls a packet invalid.
+func seal(m flow.Match, addresses, body []byte) {
+	proto := lo(m, flow.IPProto)
+	covered := slices.Concat(addresses, []byte{0, byte(proto), 0, byte(len(body))}, body)
+	switch {
+	case m.Allows(flow.TCPSrc):
+		binary.BigEndian.PutUint16(body[16:], checksum(covered))
+	case m.Allows(flow.UDPSrc):
+		binary.BigEndian.PutUint16(body[6:], checksum(covered))
+	case m.Allows(flow.ICMPv6Type):
+		binary.BigEndian.PutUint16(body[2:], checksum(covered))
+	case m.Allows(flow.ICMPType):
+		binary.BigEndian.PutUint16(body[2:], checksum(body))
+	}
+}
 
 func transport(m flow.Match) (w writer) {
 	for _, first := range []flow.Field{flow.TCPSrc, flow.UDPSrc, flow.SCTPSrc, flow.ICMPType, flow.ICMPv6Type} {
@@ -68,7 +101,9 @@ func transport(m flow.Match) (w writer) {
 	switch {
 	case m.Allows(flow.TCPSrc):
 		w.put(8, 0)
-		w.put(8, 5<<60) // the header's length
+		w.put(8, 5<<60|lo(m, flow.TCPFlags)<<48|0xffff<<32) // the header's length, flags and window
+	case m.Allows(flow.UDPSrc):
+		w.put(8, 12<<48) // the length
 	case m.Allows(flow.NDTarget):
 		w.put(6, 0)
 		w.fields(m, flow.NDTarget)

@@ -3,11 +3,11 @@ package ovs
 import (
 	"errors"
 	"fmt"
+	"math/big"
 	"net"
 	"net/netip"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/cutover-sdn/cutover/openflow/flow"
@@ -15,9 +15,17 @@ import (
 
 // Copy is one packet that a bridge sends.
 type Copy struct {
+	Bridge string // empty for the controller
 	Port   uint32
-	Tunnel uint64 // its tun_id, if the port is a tunnel
+	Tunnel flow.Match // its tun_id, tun_dst and first Geneve option, if the port is a tunnel
 	Frame  Frame
+}
+
+// inFlight is a packet inside the datapath.
+type inFlight struct {
+	Copy
+	mark           uint64
+	tracking, hash string // as terms of a flow, each after a comma
 }
 
 // ErrTTL means that a TTL ran out, which only a loop of resubmits brings about.
@@ -29,42 +37,62 @@ var errExpired = errors.New("the recirculation has expired")
 type Tracer struct {
 	Log string // what Open vSwitch said during the last Trace
 
-	server *Server
-	bridge string
-	ports  map[string]uint32 // by their numbers in the datapath
-	inPort uint32
-	copies []Copy
+	// History has the ct_state, ct_mark and ct_label that every tracker gives.
+	// With none, a packet is the first of its connection.
+	History flow.Match
+
+	server  *Server
+	bridge  string
+	ports   map[string]Copy // by their numbers in the datapath
+	inPort  uint32
+	hash    uint32
+	copies  []Copy
+	entries []*entry
 }
 
-// Tracer returns a tracer for the only bridge of a server.
+// Tracer returns a tracer for packets that come into a bridge.
 func (s *Server) Tracer(bridge string) *Tracer {
 	s.t.Helper()
 	shown, err := s.Appctl("dpif/show")
 	if err != nil {
 		s.t.Fatal(err)
 	}
-	t := &Tracer{server: s, bridge: bridge, ports: make(map[string]uint32)}
-	for _, found := range regexp.MustCompile(` (\d+)/(\d+):`).FindAllStringSubmatch(shown, -1) {
-		if t.ports[found[2]] = uint32(bits(found[1]).Lo); found[1] == "65534" {
-			t.ports[found[2]] = flow.PortLocal
+	t := &Tracer{server: s, bridge: bridge, ports: make(map[string]Copy)}
+	owner := ""
+	for _, found := range regexp.MustCompile(`(?m)^  (\S+):$| (\d+)/(\d+):`).FindAllStringSubmatch(shown, -1) {
+		switch found[2] {
+		case "":
+			owner = found[1]
+		case "65534":
+			t.ports[found[3]] = Copy{Bridge: owner, Port: flow.PortLocal}
+		default:
+			t.ports[found[3]] = Copy{Bridge: owner, Port: uint32(bits(found[2]).Lo)}
 		}
 	}
 	return t
 }
 
-// Trace returns the copies of a frame that the bridge sends, following every recirculation.
-func (t *Tracer) Trace(inPort uint32, frame Frame, hash uint32) ([]Copy, error) {
+// Trace returns the copies of a frame that the switch sends, following every
+// recirculation. Tunnel has the fields of the tunnel that it came through, if any.
+func (t *Tracer) Trace(inPort uint32, tunnel flow.Match, frame Frame, hash uint32) ([]Copy, error) {
+	metadata := ""
+	if tunnel != (flow.Match{}) {
+		metadata = "," + tunnel.String()
+	}
 	for tries := 1; ; tries++ { // the switch keeps a trace's recirculations for only a quarter of a second
-		t.Log, t.inPort, t.copies = "", inPort, nil
-		if err := t.pass("", Copy{Frame: frame}, hash); !errors.Is(err, errExpired) || tries == 10 {
+		t.Log, t.inPort, t.hash, t.copies, t.entries = "", inPort, hash, nil, nil
+		if err := t.pass(metadata, inFlight{Copy: Copy{Frame: frame}}); !errors.Is(err, errExpired) || tries == 10 {
 			return t.copies, err
 		}
 	}
 }
 
-func (t *Tracer) pass(metadata string, packet Copy, hash uint32) error {
-	said, err := t.server.Appctl("ofproto/trace", t.bridge, fmt.Sprintf("in_port=%d%s", t.inPort, metadata), packet.Frame.String())
-	switch t.Log += said; {
+func (t *Tracer) pass(metadata string, p inFlight) error {
+	said, err := t.server.Appctl("ofproto/trace", t.bridge, fmt.Sprintf("in_port=%d%s", t.inPort, metadata), p.Frame.String())
+	// What follows the first pass is Open vSwitch's own guess at the trackers.
+	said, actions, _ := strings.Cut(said, "\nDatapath actions: ")
+	actions, _, _ = strings.Cut(actions, "\n")
+	switch t.Log += said + "\nDatapath actions: " + actions + "\n"; {
 	case err != nil:
 		return err
 	case strings.Contains(said, "No recirculation context"):
@@ -72,22 +100,39 @@ func (t *Tracer) pass(metadata string, packet Copy, hash uint32) error {
 	case strings.Contains(said, "TTL exception"):
 		return ErrTTL
 	}
-	_, actions, _ := strings.Cut(said, "\nDatapath actions: ")
-	actions, _, _ = strings.Cut(actions, "\n")
-	hashed := ""
-	for _, action := range split(actions) {
+	return t.execute(split(actions), &p)
+}
+
+func (t *Tracer) execute(actions []string, p *inFlight) (err error) {
+	for _, action := range actions {
 		name, args := call(action)
-		switch port, isPort := t.ports[name]; {
+		switch out, isPort := t.ports[name]; {
 		case isPort:
-			t.copies = append(t.copies, Copy{port, packet.Tunnel, packet.Frame})
+			out.Tunnel, out.Frame = p.Tunnel, p.Frame
+			t.copies = append(t.copies, out)
 		case name == "userspace" && strings.Contains(action, "controller("):
-			t.copies = append(t.copies, Copy{Port: flow.PortController, Frame: packet.Frame})
+			t.copies = append(t.copies, Copy{Port: flow.PortController, Frame: p.Frame})
+		case name == "" || name == "meter" || name == "userspace" && strings.Contains(action, "flow_sample("):
+		case name == "clone":
+			own := *p
+			err = t.execute(args, &own)
+		case name == "sample":
+			own := *p
+			_, inner := call(args[1])
+			err = t.execute(inner, &own)
+		case name == "check_pkt_len":
+			_, short := call(args[2])
+			err = t.execute(short, p)
+		case name == "ct":
+			t.track(p, args)
+		case name == "ct_clear":
+			p.tracking = ""
 		case name == "hash":
-			hashed = fmt.Sprintf(",dp_hash=%d", hash|1<<31)
+			p.hash = fmt.Sprintf(",dp_hash=%d", t.hash|1<<31)
 		case name == "recirc":
-			err = t.pass(",recirc_id="+args[0]+hashed, packet, hash)
+			err = t.pass(fmt.Sprintf(",recirc_id=%s,pkt_mark=%d%s%s", args[0], p.mark, p.hash, p.tracking), *p)
 		default:
-			err = packet.edit(name, args)
+			err = p.edit(name, args)
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", action, err)
@@ -106,7 +151,8 @@ var datapathFields = map[string]flow.Field{
 	"icmpv6.type": flow.ICMPv6Type, "icmpv6.code": flow.ICMPv6Code,
 	"nd.target": flow.NDTarget, "nd.sll": flow.NDSLL, "nd.tll": flow.NDTLL,
 	"mpls.label": flow.MPLSLabel, "mpls.tc": flow.MPLSTC, "mpls.bos": flow.MPLSBOS, "mpls.eth_type": flow.EthType,
-	"vlan.vid": flow.VLANVID, "vlan.pcp": flow.VLANPCP, "tunnel.tun_id": flow.TunnelID,
+	"vlan.vid": flow.VLANVID, "vlan.pcp": flow.VLANPCP, "tunnel.tun_id": flow.TunnelID, "tunnel.dst": flow.TunnelDst,
+	"ct.mark": flow.CTMark, "ct.label": flow.CTLabel, "skb_mark.value": flow.PktMark,
 }
 
 // write gives m the values of one header's arguments, such as "dst=10.0.0.0/255.0.0.0".
@@ -122,6 +168,11 @@ func write(m flow.Match, header string, args []string) flow.Match {
 		switch t.Field, known = datapathFields[header+"."+key]; {
 		case known:
 			m = m.With(t)
+		case (key == "ttl" && header == "ipv4" || key == "hlimit") && lo(m, flow.IPTTL) != 0:
+			t.Field = flow.IPTTL
+			m = m.With(t)
+		case strings.HasPrefix(arg, "geneve("):
+			m = m.With(flow.Exact(flow.TunnelMetadata0, bits(strings.Trim(arg[strings.LastIndex(arg, ",")+1:], "})")).Lo))
 		case key == "tos" || key == "tclass":
 			m = m.With(flow.Term{Field: flow.IPECN, Value: t.Value, Mask: t.Mask},
 				flow.Term{Field: flow.IPDSCP, Value: flow.Bits{Lo: t.Value.Lo >> 2}, Mask: flow.Bits{Lo: t.Mask.Lo >> 2}})
@@ -132,7 +183,7 @@ func write(m flow.Match, header string, args []string) flow.Match {
 	return m
 }
 
-func (c *Copy) edit(action string, args []string) error {
+func (c *inFlight) edit(action string, args []string) error {
 	switch f := &c.Frame; action {
 	case "drop":
 	case "push_vlan":
@@ -152,7 +203,10 @@ func (c *Copy) edit(action string, args []string) error {
 		case "mpls":
 			f.Labels = slices.Concat([]flow.Match{write(f.Labels[0], header, args)}, f.Labels[1:])
 		case "tunnel":
-			c.Tunnel = lo(write(flow.Match{}, header, args), flow.TunnelID)
+			c.Tunnel = write(flow.Match{}, header, args)
+		case "skb_mark":
+			mark := flow.NewMatch(flow.Exact(flow.PktMark, c.mark))
+			c.mark = lo(write(mark, header, []string{"value=" + args[0]}), flow.PktMark)
 		default:
 			f.Fields = write(f.Fields, header, args)
 		}
@@ -167,7 +221,9 @@ func bits(text string) (b flow.Bits) {
 	if address, err := netip.ParseAddr(text); err == nil {
 		data = address.AsSlice()
 	} else if data, err = net.ParseMAC(text); err != nil {
-		b.Lo, _ = strconv.ParseUint(text, 0, 64) // what is no number belongs to no field
+		if number, ok := new(big.Int).SetString(text, 0); ok { // what is no number belongs to no field
+			data = number.Bytes()
+		}
 	}
 	for _, x := range data {
 		b = flow.Bits{Hi: b.Hi<<8 | b.Lo>>56, Lo: b.Lo<<8 | uint64(x)}

@@ -18,7 +18,11 @@ type actions struct {
 
 func (a *actions) some(n int) (list []string) {
 	for len(list) < n {
-		if action := pick(a.Source, a.output, a.output, a.setField, a.setField, a.legacy, a.vlan, a.mpls, a.other)(); action != "" {
+		next := pick(a.Source, a.output, a.output, a.setField, a.setField, a.legacy, a.vlan, a.mpls, a.other)
+		if a.extended && a.oneIn(2) {
+			next = a.extension
+		}
+		if action := next(); action != "" {
 			list = append(list, action)
 		}
 	}

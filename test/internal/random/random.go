@@ -29,10 +29,13 @@ type Source struct {
 	*rand.Rand
 	// One type for all pushes: Open vSwitch sees no change in a label that differs by its type alone.
 	mplsType uint64
+	extended bool
 }
 
 // New returns the stream for a seed.
-func New(seed uint64) Source { return Source{rand.New(rand.NewPCG(seed, 1)), 0x8847 + seed%4/3} }
+func New(seed uint64) Source {
+	return Source{Rand: rand.New(rand.NewPCG(seed, 1)), mplsType: 0x8847 + seed%4/3}
+}
 
 func pick[T any](s Source, choices ...T) T { return choices[s.IntN(len(choices))] }
 
@@ -85,6 +88,12 @@ func (s Source) Packet() (m flow.Match) {
 		if !f.Info().Pipeline && carries(m, f) && (f != flow.VLANVID || s.oneIn(2)) {
 			m = m.With(s.exact(f))
 		}
+	}
+	if s.extended && m.Allows(flow.IPTTL) {
+		m = m.With(flow.Exact(flow.IPTTL, 64))
+	}
+	if s.extended && m.Allows(flow.TCPFlags) {
+		m = m.With(flow.Exact(flow.TCPFlags, pick[uint64](s, 0x02, 0x10)))
 	}
 	return m
 }
@@ -144,6 +153,11 @@ func (s Source) Pipeline(n int) (flows, groupLines []string) {
 			seen[key], flows = true, append(flows, s.flow(key))
 		}
 	}
+	if s.extended {
+		for table := range tables {
+			flows = append(flows, s.conjunction(table, 1+table)...)
+		}
+	}
 	return flows, groupLines
 }
 
@@ -155,12 +169,15 @@ func (s Source) flow(key flow.Key) string {
 	for t := range key.Match.Terms() {
 		words = append(words, t.Field.String()+"="+masked(t))
 	}
+	if s.extended && key.Priority > 0 {
+		words = append(words, s.extendedTerms(key.Match)...)
+	}
 	list := actions{Source: s, known: key.Match, table: int(key.Table)}
 	do := list.some(s.IntN(5))
 	if s.oneIn(10) {
 		do = append(do, "clear_actions")
 	}
-	if list.set = true; s.oneIn(3) {
+	if list.set = true; s.oneIn(3) && (!s.extended || s.oneIn(8)) { // most extensions recirculate, which no action set survives
 		do = append(do, "write_actions("+strings.Join(list.some(1+s.IntN(3)), ",")+")")
 	}
 	if s.oneIn(5) {
