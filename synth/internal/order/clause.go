@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
-	"github.com/cutover-sdn/cutover/synth/internal/sat"
 )
 
 // Clause is lookups that must never all be possible at one moment. So one of
@@ -29,188 +28,92 @@ func (c *Clause) Vars(isNew bool) (vars []guard.Var) {
 	return slices.Compact(vars)
 }
 
-// precedence says that one variable changes before another.
-type precedence struct {
-	first, then guard.Var
-	orWith      bool // in one bundle will do, because one lookup sees both
-}
-
-// solver looks for an order that respects clauses. It has a SAT variable for
-// each precedence that a clause offers, and forbids cycles as it finds them.
+// solver looks for an order that respects clauses. It learns from dead ends,
+// and turns to SAT if only a bundle could get past one.
 type solver struct {
-	*Problem
-	formula     sat.Formula
-	lits        map[precedence]sat.Lit
-	precedences []precedence // by literal, less one
-	clauses     [][]sat.Lit
-	calls       int
-
-	// From the last solution: each variable has edges to those that must come first.
-	needs      guard.Graph
-	litOf      []sat.Lit // by edge of needs: its precedence
-	components *guard.Components
+	preferred []guard.Var
+	clauses   []*Clause
+	deadEnds  *deadEndSolver
+	bundles   *precedenceSolver
+	calls     int
 }
 
-func newSolver(p *Problem) *solver { return &solver{Problem: p, lits: map[precedence]sat.Lit{}} }
+func newSolver(p *Problem, preferred []guard.Var) *solver {
+	return &solver{preferred: preferred, deadEnds: newDeadEndSolver(p), bundles: newPrecedenceSolver(p)}
+}
 
 func (s *solver) add(clauses []*Clause) {
-	for _, c := range clauses {
-		var lits []sat.Lit
-		news := c.Vars(true)
-		for _, first := range c.Vars(false) {
-			for _, then := range news {
-				together := func(g []guard.Lit) bool {
-					return slices.Contains(g, guard.Is(first, false)) && slices.Contains(g, guard.Is(then, true))
-				}
-				if first != then {
-					lits = append(lits, s.lit(precedence{first, then, !s.NoBundles[first] && slices.ContainsFunc(c.Guards, together)}))
-				}
-			}
-		}
-		s.formula.Add(lits...)
-		s.clauses = append(s.clauses, lits)
-	}
+	s.clauses = append(s.clauses, clauses...)
+	s.deadEnds.add(clauses)
 }
 
-func (s *solver) lit(p precedence) sat.Lit {
-	if s.lits[p] == 0 {
-		s.lits[p], s.precedences = s.formula.NewVars(1), append(s.precedences, p)
+// solve returns an order near the preferred one, or else clauses that no order respects.
+func (s *solver) solve(ctx context.Context) (steps []Step, conflict []*Clause, err error) {
+	s.calls++
+	steps, conflict, err = s.deadEnds.solve(ctx, s.preferred)
+	if steps != nil || conflict != nil || err != nil {
+		return steps, conflict, err
 	}
-	return s.lits[p]
-}
-
-// deadlocked reports whether there are variables that each must wait for
-// another of them. SAT would have to refute every cycle through them, one by one.
-func (s *solver) deadlocked() bool {
-	waits := slices.DeleteFunc(slices.Clone(s.clauses), func(lits []sat.Lit) bool {
-		return len(lits) == 0 || slices.ContainsFunc(lits, func(l sat.Lit) bool {
-			return s.precedences[l-1].orWith || s.precedences[l-1].then != s.precedences[lits[0]-1].then
-		})
-	})
-	for known := -1; known != len(waits); {
-		waiting := make(map[guard.Var]bool, len(waits))
-		for _, lits := range waits {
-			waiting[s.precedences[lits[0]-1].then] = true
-		}
-		known = len(waits)
-		waits = slices.DeleteFunc(waits, func(lits []sat.Lit) bool {
-			return slices.ContainsFunc(lits, func(l sat.Lit) bool { return !waiting[s.precedences[l-1].first] })
-		})
+	s.bundles.add(s.clauses[len(s.bundles.clauses):])
+	possible, err := s.bundles.solve(ctx)
+	if !possible {
+		return nil, s.clauses, err
 	}
-	return len(waits) > 0
-}
-
-func (s *solver) solve(ctx context.Context) (bool, error) {
-	// Most questions are settled sooner than this.
-	const patience = 4
-	for start := s.calls; ; {
-		s.calls++
-		if s.calls-start == patience && s.deadlocked() {
-			return false, nil
-		}
-		if ok, err := s.formula.Solve(ctx); !ok {
-			return false, err
-		}
-		s.choose()
-		if !s.forbidCycles() {
-			return true, nil
-		}
-	}
-}
-
-// choose keeps one true precedence of each clause.
-func (s *solver) choose() {
-	chosen := make([]bool, len(s.precedences)+1)
-	for _, lits := range s.clauses {
-		if !slices.ContainsFunc(lits, func(l sat.Lit) bool { return chosen[l] }) {
-			chosen[lits[slices.IndexFunc(lits, s.formula.Holds)]] = true
-		}
-	}
-	byThen := guard.NewLists(s.vars(), func(add func(key, item int32)) {
-		for i, p := range s.precedences {
-			if chosen[i+1] {
-				add(p.then, int32(i+1))
-			}
-		}
-	})
-	s.needs, s.litOf = guard.Graph{First: make([]int32, 1, s.vars()+1)}, nil
-	for v := range guard.Var(s.vars()) {
-		for _, l := range byThen.Of(v) {
-			s.needs.Edges = append(s.needs.Edges, guard.Edge{To: s.precedences[l-1].first})
-			s.litOf = append(s.litOf, sat.Lit(l))
-		}
-		s.needs.First = append(s.needs.First, int32(len(s.needs.Edges)))
-	}
-	s.components = s.needs.Components(nil)
-}
-
-// forbidCycles reports whether it found any. One made only of precedences that
-// a bundle meets is no cycle, but a bundle.
-func (s *solver) forbidCycles() (found bool) {
-	broken := map[sat.Lit]bool{}
-	for _, lit := range s.litOf {
-		p := s.precedences[lit-1]
-		if p.orWith || broken[lit] || s.components.Of[p.first] != s.components.Of[p.then] {
-			continue
-		}
-		via := map[guard.Var]sat.Lit{p.first: lit}
-		for work := []guard.Var{p.first}; via[p.then] == 0; work = work[1:] {
-			for edge := s.needs.First[work[0]]; edge < s.needs.First[work[0]+1]; edge++ {
-				if next := s.needs.Edges[edge].To; via[next] == 0 {
-					via[next], work = s.litOf[edge], append(work, next)
-				}
-			}
-		}
-		cycle := []sat.Lit{-lit}
-		for v := p.then; v != p.first; v = s.precedences[via[v]-1].then {
-			cycle, broken[via[v]] = append(cycle, -via[v]), true
-		}
-		s.formula.Add(cycle...)
-		found = true
-	}
-	return found
-}
-
-// steps returns the order that the last solution allows and that is nearest to the preferred one.
-func (s *solver) steps(preferred []guard.Var) (steps []Step) {
-	placed := make([]bool, len(s.components.Cyclic))
-	var place func(v guard.Var)
-	place = func(v guard.Var) {
-		if id := s.components.Of[v]; !placed[id] {
-			placed[id] = true
-			for _, member := range s.components.Members(id) {
-				for _, e := range s.needs.Out(member) {
-					place(e.To)
-				}
-			}
-			steps = append(steps, s.components.Members(id))
-		}
-	}
-	for _, v := range preferred {
-		place(v)
-	}
-	return steps
+	return s.bundles.steps(s.preferred), nil, nil
 }
 
 // Minimize returns clauses of a conflict that still conflict, none of them spare.
 func Minimize(ctx context.Context, p *Problem, conflict []*Clause) ([]*Clause, error) {
+	p, conflict, original := narrow(p, conflict)
+	vars := make([]guard.Var, p.vars())
+	for v := range vars {
+		vars[v] = guard.Var(v)
+	}
 	// Dropping halves, then quarters, finds a small core in few calls.
 	for size := max(1, len(conflict)/2); ; size = max(1, size/2) {
 		for at := 0; at < len(conflict); {
-			rest := slices.Concat(conflict[:at], conflict[min(at+size, len(conflict)):])
-			s := newSolver(p)
-			s.add(rest)
-			switch possible, err := s.solve(ctx); {
+			s := newSolver(p, vars)
+			s.add(slices.Concat(conflict[:at], conflict[min(at+size, len(conflict)):]))
+			_, core, err := s.solve(ctx)
+			switch {
 			case err != nil:
 				return nil, err
-			case possible:
+			case core == nil:
 				at += size
 			default:
-				conflict = rest
+				// In the last pass those before at are all needed, so they stay where they are.
+				conflict = core
 			}
 		}
 		if size == 1 {
-			return conflict, nil
+			break
 		}
 	}
+	core := make([]*Clause, len(conflict))
+	for i, c := range conflict {
+		core[i] = original[c]
+	}
+	return core, nil
+}
+
+// narrow renumbers clauses so that the problem has only their variables.
+func narrow(p *Problem, clauses []*Clause) (small *Problem, narrowed []*Clause, original map[*Clause]*Clause) {
+	small, original = &Problem{}, map[*Clause]*Clause{}
+	numbers := map[guard.Var]guard.Var{}
+	for _, c := range clauses {
+		n := &Clause{}
+		for _, g := range c.Guards {
+			g = slices.Clone(g)
+			for i, l := range g {
+				if _, ok := numbers[l.Var()]; !ok {
+					numbers[l.Var()] = guard.Var(small.vars())
+					small.NoBundles = append(small.NoBundles, p.NoBundles[l.Var()])
+				}
+				g[i] = guard.Is(numbers[l.Var()], l.IsNew())
+			}
+			n.Guards = append(n.Guards, g)
+		}
+		narrowed, original[n] = append(narrowed, n), c
+	}
+	return small, narrowed, original
 }

@@ -3,7 +3,7 @@
 //
 // Search is the paper's section 4: it goes depth first, asks a model checker
 // about each step, and learns from each counterexample which orders fail the
-// same way. At a dead end a SAT solver either proposes an order that respects
+// same way. At a dead end a solver either proposes an order that respects
 // all that was learned, or proves that there is none. Pack then removes the
 // waits that the order does not need, and Optimize finds the fewest rounds.
 package order

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/synth/internal/sat"
 )
 
 // Outcome is what a search found.
@@ -39,6 +40,9 @@ type search struct {
 
 const onStack = -1
 
+// stepsPerCheck is what a question to the checker takes from a budget.
+const stepsPerCheck = 8
+
 // Search finds a safe order, or proves that there is none. It is the paper's
 // OrderUpdate (section 4.1), with the pruning by counterexamples and the early
 // termination by SAT of section 4.2.
@@ -54,7 +58,7 @@ func Search(ctx context.Context, p *Problem, checker guard.Checker) (Outcome, er
 			s.leftReadAfter++
 		}
 	}
-	orders := newSolver(p)
+	orders := newSolver(p, s.pref.vars)
 	for {
 		known := len(s.clauses)
 		if done, err := s.follow(); done || err != nil {
@@ -64,16 +68,16 @@ func Search(ctx context.Context, p *Problem, checker guard.Checker) (Outcome, er
 			return s.Outcome, errors.New("the search came to a dead end and learned nothing from it")
 		}
 		orders.add(s.clauses[known:])
-		possible, err := orders.solve(ctx)
+		plan, conflict, err := orders.solve(ctx)
 		s.SATCalls = orders.calls
 		if err != nil {
 			return s.Outcome, err
 		}
-		if !possible {
+		if conflict != nil {
 			s.Steps, s.Conflict = nil, s.clauses
 			return s.Outcome, nil
 		}
-		s.plan = orders.steps(s.pref.vars)
+		s.plan = plan
 		s.backtrack()
 	}
 }
@@ -162,7 +166,7 @@ func (s *search) try(step Step) (*Clause, error) {
 	if unread || s.leftReadAfter == 0 {
 		s.checker.Set(step, guard.New)
 	} else {
-		if err := s.ctx.Err(); err != nil {
+		if err := sat.Spend(s.ctx, stepsPerCheck); err != nil {
 			return nil, err
 		}
 		s.Checks++
@@ -181,7 +185,7 @@ func (s *search) try(step Step) (*Clause, error) {
 	if broken := s.monitor.join(step); broken != nil {
 		s.checker.Set(step, guard.Old)
 		found := s.monitor.violation(step, broken)
-		return s.learn(&Clause{Guards: found.Guards(), Cause: found.Cause}), s.ctx.Err()
+		return s.learn(&Clause{Guards: found.Guards(), Cause: found.Cause}), sat.Spend(s.ctx, stepsPerCheck+len(found.Lookups))
 	}
 	s.record(step, guard.New, 1)
 	s.Steps = append(s.Steps, step)
