@@ -74,7 +74,7 @@ func (a *attempt) solve(ctx context.Context, goOn bool) (bool, error) {
 	}
 }
 
-func (a *attempt) bindAll() { a.binding, a.waiting = append(a.binding, a.waiting...), nil }
+func (a *attempt) bindAll() { a.binding, a.waiting = slices.Concat(a.binding, a.waiting), nil }
 
 var errNoOrder = errors.New("no order")
 
@@ -129,21 +129,23 @@ func (a *attempt) pack(ctx context.Context) error {
 	})
 }
 
-// optimize returns the best schedule that it finds in time.
+// optimize returns the best schedule that it finds within the context's time and budget.
 func (a *attempt) optimize(ctx context.Context) (best order.Schedule, proven bool, err error) {
+	parts := a.ordered
 	// Any order may come out, so every constraint binds from the start.
 	if len(a.waiting) > 0 {
-		a.bindAll()
-		best = order.Combine(a.ordered)
-		if _, err = a.search(ctx, false); err == nil {
-			err = a.pack(ctx)
+		if !order.Affordable(ctx, parts, usualRounds) {
+			return order.Combine(parts), false, nil
 		}
-		if ctx.Err() != nil {
-			return best, false, nil
+		bound := *a
+		bound.bindAll()
+		if _, err = bound.solve(ctx, false); ranOut(ctx, err) {
+			return order.Combine(parts), false, nil
 		} else if err != nil {
 			return nil, false, err
 		}
+		parts = bound.ordered
 	}
 	defer timer(&a.stats.Pack)()
-	return order.Optimize(ctx, a.ordered)
+	return order.Optimize(ctx, parts)
 }

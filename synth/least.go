@@ -43,7 +43,7 @@ func (p *planner) least(ctx context.Context) (*Plan, error) {
 		}
 		floor = peak
 	}
-	if p.Optimal {
+	if p.Optimal || p.Method == "" || p.Method == Auto {
 		shortest, err := p.planWithin(ctx, max(best.PeakUtilization, lowerBy), true)
 		if err != nil && !errors.Is(err, context.DeadlineExceeded) {
 			return nil, err
@@ -56,11 +56,11 @@ func (p *planner) least(ctx context.Context) (*Plan, error) {
 	return best, nil
 }
 
-// planWithin plans with a limit on the peak; 0 is none.
-func (p *planner) planWithin(ctx context.Context, peak float64, optimal bool) (*Plan, error) {
+// planWithin plans with a limit on the peak; 0 is none. Only the last plan is shortened.
+func (p *planner) planWithin(ctx context.Context, peak float64, last bool) (*Plan, error) {
 	problem, trial := *p.Problem, *p
 	problem.Bandwidth.trialPeak = peak
-	trial.Problem, trial.Optimal = &problem, optimal
+	trial.Problem, trial.Optimal, trial.hasty = &problem, p.Optimal && last, !last
 	plan, err := trial.plan(ctx)
 	p.stats, p.peakOfEnds = trial.stats, trial.peakOfEnds
 	return plan, err

@@ -8,7 +8,6 @@ import (
 	"github.com/cutover-sdn/cutover/internal/parallel"
 	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/openflow/flow"
-	"github.com/cutover-sdn/cutover/synth/internal/order"
 )
 
 // Synthesize plans an update. Every plan that it returns has passed Verify,
@@ -47,6 +46,7 @@ type planner struct {
 	stats   Stats
 
 	peakOfEnds float64 // the greatest utilization before or after the update
+	hasty      bool    // any plan will do, however many rounds it has
 }
 
 func (p *planner) plan(ctx context.Context) (*Plan, error) {
@@ -138,16 +138,15 @@ func (p *planner) flowChanges() (n int) {
 }
 
 func (p *planner) ordered(ctx context.Context, a *attempt) (*Plan, error) {
-	plan, schedule := &Plan{Method: a.method}, order.Combine(a.ordered)
-	if p.Optimal {
-		var err error
-		if schedule, plan.Optimal, err = a.optimize(ctx); err != nil {
-			return nil, err
-		}
-		// The time may be up, and the best plan is still owed.
-		ctx = context.WithoutCancel(ctx)
+	best, err := p.shorten(ctx, a)
+	if err != nil {
+		return nil, err
 	}
-	plan.Rounds = a.rounds(schedule)
+	ctx, cancel := inOvertime(ctx)
+	defer cancel()
+	a = best.attempt
+	plan := &Plan{Method: a.method, Optimal: best.proven}
+	plan.Rounds = a.rounds(best.schedule)
 	verdict, err := p.approve(ctx, plan)
 	if err != nil {
 		return nil, err

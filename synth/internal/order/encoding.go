@@ -13,6 +13,7 @@ import (
 // round t". Loops and violations of constraints are forbidden as solutions show them.
 type encoding struct {
 	sat.Formula
+	ctx       context.Context
 	rounds    int
 	waits     []sat.Lit // by round
 	moreWaits []sat.Lit // by k: there are more than k waits before the last
@@ -25,8 +26,26 @@ type encodedPart struct {
 	firstDone, firstReach sat.Lit
 }
 
-func newEncoding(parts []Part, rounds int, chooseWaits bool) *encoding {
-	e := &encoding{rounds: rounds, waits: slices.Repeat([]sat.Lit{sat.True}, rounds)}
+// maxClauses take a few gigabytes, and more time to solve than anybody has.
+const maxClauses = 1 << 24
+
+// Solving takes many times the steps of writing the clauses. With fewer left, it is not worth starting.
+const solvingPerClause = 32
+
+// Affordable reports whether the parts can be solved within the budget. Each node and each edge takes about a clause a round.
+func Affordable(ctx context.Context, parts []Part, rounds int) bool {
+	size := 0
+	for _, p := range parts {
+		size += p.vars() + p.Product.Len() + len(p.Product.Edges)
+	}
+	return int64(size)*int64(rounds) <= min(maxClauses, sat.Left(ctx)/solvingPerClause)
+}
+
+func newEncoding(ctx context.Context, parts []Part, rounds int, chooseWaits bool) (*encoding, error) {
+	if !Affordable(ctx, parts, rounds) || chooseWaits && rounds*rounds > maxClauses {
+		return nil, sat.ErrSpent
+	}
+	e := &encoding{ctx: ctx, rounds: rounds, waits: slices.Repeat([]sat.Lit{sat.True}, rounds)}
 	if chooseWaits {
 		e.countWaits()
 	}
@@ -34,10 +53,13 @@ func newEncoding(parts []Part, rounds int, chooseWaits bool) *encoding {
 		p := &encodedPart{e, part, e.NewVars(part.vars() * (rounds - 1)), e.NewVars(part.Product.Len() * rounds)}
 		e.parts = append(e.parts, p)
 		for t := range rounds {
+			if err := ctx.Err(); err != nil {
+				return nil, err
+			}
 			p.encodeRound(t)
 		}
 	}
-	return e
+	return e, nil
 }
 
 // countWaits makes the waits variables, and counts them in unary.
@@ -122,15 +144,19 @@ func (p *encodedPart) encodeRound(t int) {
 }
 
 // solve returns the parts with schedules that line up, or nil if there are none.
-func (e *encoding) solve(ctx context.Context) ([]Part, error) {
+func (e *encoding) solve() ([]Part, error) {
 	for flawed := true; flawed; {
-		if ok, err := e.Solve(ctx); !ok {
+		if ok, err := e.Solve(e.ctx); !ok {
 			return nil, err
 		}
 		flawed = false
 		for _, p := range e.parts {
 			loops, violations := p.forbidLoops(), p.forbidViolations()
 			flawed = flawed || loops || violations
+		}
+		// The search for flaws stops short when time is up.
+		if err := sat.Spend(e.ctx, 0); err != nil {
+			return nil, err
 		}
 	}
 	var parts []Part
@@ -170,6 +196,9 @@ func (p *encodedPart) forbidViolations() (found bool) {
 			continue
 		}
 		for _, c := range p.Constraints {
+			if sat.Spend(p.ctx, len(c.Vars())) != nil {
+				return found
+			}
 			if violation := c.Check(epoch); violation != nil {
 				p.forbidLookups(violation.Lookups)
 				found = true

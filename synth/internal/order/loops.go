@@ -17,10 +17,14 @@ type loopFinder struct {
 
 	// The search for one loop, by round and state.
 	search     int32
+	steps      int // lookups followed or written
 	seen       []int32
 	via        []lookup
 	now, later []lookup
 }
+
+// lookupsPerStep is how many lookups take as long to follow as a clause to write.
+const lookupsPerStep = 16
 
 type opening struct {
 	side int8 // that allows the edge, plus one
@@ -40,7 +44,7 @@ type lookup struct {
 
 // forbidLoops reports whether the solution has any.
 func (p *encodedPart) forbidLoops() (found bool) {
-	for lo, hi := 0, 0; hi < p.rounds; hi++ {
+	for lo, hi := 0, 0; hi < p.rounds && p.ctx.Err() == nil; hi++ {
 		if p.Holds(p.waits[hi]) {
 			f := &loopFinder{encodedPart: p, lo: lo, hi: hi}
 			found, lo = f.forbidAll() || found, hi+1
@@ -73,9 +77,13 @@ func (f *loopFinder) forbidAll() (found bool) {
 			if t > f.hi || found && f.open[t-f.lo][edge].free {
 				continue
 			}
+			f.steps = 0
 			if loop := f.cheapestLoop(lookup{moment{int32(state), t}, edge}); loop != nil {
 				f.forbid(m.at-1, loop)
 				found = true
+			}
+			if sat.Spend(f.ctx, f.steps/lookupsPerStep) != nil {
+				return found
 			}
 		}
 	}
@@ -144,6 +152,7 @@ func (f *loopFinder) cheapestLoop(start lookup) (loop []lookup) {
 		}
 		by := now[len(now)-1]
 		now = now[:len(now)-1]
+		f.steps++
 		m := moment{by.from.at, by.from.round + 1}
 		if by.edge >= 0 {
 			m = moment{states.Edges[by.edge].To, by.from.round}
@@ -184,5 +193,6 @@ func (f *loopFinder) forbid(n int32, loop []lookup) {
 			clause = f.against(clause, states.Guard(states.Edges[l.edge]), l.from.round+shift, int(f.open[l.from.round-f.lo][l.edge].side-1))
 		}
 		f.Add(clause...)
+		f.steps += len(loop)
 	}
 }

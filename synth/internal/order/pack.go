@@ -41,7 +41,7 @@ func Pack(ctx context.Context, p *Problem, steps []Step) (Schedule, error) {
 			k.set(guard.Old, rounds...)
 		}
 		if stuck < 0 {
-			return k.trim(schedule), nil
+			return k.trim(ctx, schedule), ctx.Err()
 		}
 	}
 	return nil, errors.New("the model checker passed an order that is not safe")
@@ -101,8 +101,8 @@ func (k *packer) holdBack(stuck int32, all bool) {
 }
 
 // trim moves an epoch's last round into the next one's first, where that is safe.
-func (k *packer) trim(schedule Schedule) Schedule {
-	for i := 0; i+1 < len(schedule); i++ {
+func (k *packer) trim(ctx context.Context, schedule Schedule) Schedule {
+	for i := 0; i+1 < len(schedule) && ctx.Err() == nil; i++ {
 		k.set(guard.New, schedule[i]...)
 		for last := len(schedule[i]) - 1; last > 0; last-- {
 			next := slices.Clone(schedule[i+1])
