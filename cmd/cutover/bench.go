@@ -27,6 +27,7 @@ plot into DIR as NAME.csv and NAME.svg. The experiments are:
   infeasible  opposed diamonds, which have an order of flows but none of switches
   waits       how many waits are left, and the time to remove the others
   optimal     --optimal against recorded answers; needs --answers
+  bandwidth   traffic moved between nearly full links; more with --traffic
   probes      probes over time from a Mininet run; needs --probes
   flows       flows on each switch under an ordered and a two-phase update
 
@@ -42,6 +43,7 @@ All of them take a few minutes. A missed target is printed, and is no error.`,
 	_ = cmd.RegisterFlagCompletionFunc("only", cobra.FixedCompletions(bench.Experiments(), cobra.ShellCompDirectiveNoFileComp)) // the flag exists
 	flags.StringVar(&o.Zoo, "zoo", "", "a `folder` of Topology Zoo GML files")
 	flags.StringVar(&o.Answers, "answers", "", "a `folder` of JSONL files with the fewest rounds of known problems")
+	flags.StringVar(&o.Traffic, "traffic", "", "a `folder` of JSON files with networks and their traffic matrices")
 	flags.StringVar(&o.Probes, "probes", "", "a CSV `file` with the columns method,seconds,sent,received")
 	flags.IntVar(&o.Size, "size", bench.PaperSize, "how many switches change in the largest of the paper's problems")
 	flags.IntVar(&o.Runs, "runs", 5, "take the best of this many runs, or of fewer once they pass 3 s")

@@ -36,6 +36,7 @@ type Options struct {
 	// Other people's data, and a run that needs root. What is empty is left out.
 	Zoo     string // a folder of GML files
 	Answers string // a folder of JSONL files
+	Traffic string // a folder of JSON files with networks and traffic matrices
 	Probes  string // a CSV file of probes sent and received
 
 	Progress func(experiment string, done, total int) // may be nil
@@ -61,6 +62,7 @@ var experiments = []struct {
 	{"infeasible", "Opposed diamonds: no order of switches, but one of flows", (*run).infeasible},
 	{"waits", "Waits left, of one between every two changes", (*run).waits},
 	{"optimal", "Fewest rounds, against recorded answers", (*run).optimal},
+	{"bandwidth", "Traffic moved between links that are nearly full", (*run).bandwidth},
 	{"probes", "Probes received during updates in Mininet", (*run).probes},
 	{"flows", "Peak flows on each switch, from the red path to the green", (*run).flows},
 }
@@ -99,9 +101,10 @@ func Run(ctx context.Context, o Options, done func(*Table) error) error {
 
 // inputs are read before anything is measured, so that a mistake in them costs no time.
 type inputs struct {
-	zoo     []string
-	answers []answer
-	counts  []probeCount
+	zoo       []string
+	answers   []answer
+	backbones []*backbone
+	counts    []probeCount
 }
 
 func (o *Options) read() (in inputs, err error) {
@@ -117,6 +120,9 @@ func (o *Options) read() (in inputs, err error) {
 		return in, err
 	}
 	if in.answers, err = readAnswers(o.Answers); err != nil {
+		return in, err
+	}
+	if in.backbones, err = readBackbones(o.Traffic); err != nil {
 		return in, err
 	}
 	in.counts, err = readProbes(o.Probes)
