@@ -51,6 +51,7 @@ func (t *term) describe(status *api.Status) {
 	if r, ok := t.journal.Record(head.Rejected); ok {
 		status.Rejected = &r.Report
 	}
+	status.Drained = t.drained(status)
 }
 
 // connections is all that a controller without a journal knows of the network.

@@ -20,6 +20,10 @@ const maxMessages = 100
 type submission struct {
 	executor.Submit
 	text journal.Blob
+
+	// Of a drain or an undrain: the update whose target it changes, and the log that Drains names.
+	base     string
+	drainLog journal.Blob
 }
 
 // newSubmission takes what loading a configuration gave.

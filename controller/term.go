@@ -50,7 +50,8 @@ type term struct {
 	reported   map[string]string            // by name: the update that its report file shows
 	surveys    map[uint64]chan struct{}     // by ticket
 	tickets    uint64
-	watched    string // the last update that got a milestone
+	gauges     map[string]gauge // by drained part
+	watched    string           // the last update that got a milestone
 }
 
 // call runs on the loop's goroutine. Its answer comes once what it caused is in the journal.
@@ -86,6 +87,7 @@ func (c *Controller) runTerm(ctx context.Context, o office, began func()) (err e
 	defer end()
 	t.workers.Go(func() { t.reports.run(t.ctx.Done()) })
 	t.workers.Go(t.watchInbox)
+	t.workers.Go(t.watchDrained)
 	t.workers.Go((&trafficWatch{term: t}).run)
 	c.fleet.Lead(t.ctx, o.generation, owned, t.events)
 	c.alerts.mend(termTopic)
@@ -164,9 +166,17 @@ func (t *term) submit(ctx context.Context, s submission, marks map[string]inbox.
 		if t.stopping {
 			return errNoTerm
 		}
+		if s.Drains != nil {
+			if err := t.stillInForce(s.base); err != nil {
+				return err
+			}
+		}
 		t.change.Marks = marks
 		if s.Target != nil {
 			t.change.Targets = map[string]journal.Blob{s.Target.Hash: s.text}
+			if s.Drains != nil {
+				t.change.Targets[s.Drains.Log] = s.drainLog
+			}
 		} else {
 			t.server.Metrics.LoadError()
 		}

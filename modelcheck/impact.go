@@ -18,10 +18,19 @@ type Impact struct {
 	// Connections are open connections that break although new ones work.
 	Connections []Delivery `json:"connections,omitempty"`
 
+	// Drained has a packet for each drained switch or link that traffic passes through. Only a controller knows of any.
+	Drained []Crossing `json:"drained,omitempty"`
+
 	LostTotal        int `json:"lost_total"`
 	GainedTotal      int `json:"gained_total"`
 	UnknownTotal     int `json:"unknown_total"`
 	ConnectionsTotal int `json:"connections_total,omitempty"`
+}
+
+// Crossing is a packet that passes through a drained part.
+type Crossing struct {
+	Part string `json:"part"`
+	Path Path   `json:"path"`
 }
 
 // Delivery is packets from one host to another.

@@ -42,6 +42,7 @@ Exit status: 0 yes; 1 bad input or an error; 2 no; 3 unknown (out of time).`,
 		newHistoryCommand(),
 		newRollbackCommand(),
 		newDrainCommand(),
+		newUndrainCommand(),
 		newExportCommand(),
 		newHealthCommand(),
 	})

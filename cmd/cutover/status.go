@@ -76,6 +76,9 @@ func printStatus(out *terminal.Printer, s *api.Status) {
 	if a := s.Applied; a != nil && a.Evidence != nil && a.Evidence.DropsRose {
 		item("Drops", terminal.Red("rose with update "+a.ID+": "+dropSummary(a.Evidence)), fmt.Sprintf(`"cutover history %s" shows where`, a.ID))
 	}
+	for _, d := range s.Drained {
+		item("Drained", drainedSummary(d))
+	}
 	if r := s.Rejected; r != nil {
 		item("Rejected", terminal.Red(nameAndID(r)+", at "+localTime(r.Finished)), reasonsOf(r)...)
 	}

@@ -35,6 +35,8 @@ type Status struct {
 	Rejected *Report `json:"rejected,omitempty"`
 	// Broken lists the promises of the applied target that the network does not keep now.
 	Broken []Broken `json:"broken,omitempty"`
+	// Drained lists the switches and links that are out of service.
+	Drained []Drained `json:"drained,omitempty"`
 
 	Network
 	Drift  []Drift `json:"drift"`

@@ -314,3 +314,28 @@ func TestFind(t *testing.T) {
 		t.Errorf("got %v", parts)
 	}
 }
+
+func TestBandwidth(t *testing.T) {
+	demands := func(rates string) *configs.Config {
+		return fanWith(toB, toZ, toHosts, "[bandwidth]\ndefault = '10G'\n"+rates+`
+[[demand]]
+from = "H1"
+match = "ip,nw_dst=10.0.0.3"
+rate = "600M"
+[[demand]]
+from = "H2"
+match = "ip,nw_dst=10.0.0.4"
+rate = "600M"`)
+	}
+	after, err := drained(t, demands(`"C:2" = "1G"`+"\n"+`"D:2" = "1G"`), "B")
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := way(after, "H1", "ip,nw_dst=10.0.0.3") + way(after, "H2", "ip,nw_dst=10.0.0.4"); got != "A D Z H3;A C Z H4;" {
+		t.Errorf("the demands go %s", got)
+	}
+	_, err = drained(t, demands(`"C:2" = "1G"`+"\n"+`"D:2" = "500M"`), "B")
+	if _, ok := errors.AsType[*Refusal](err); !ok || !strings.Contains(err.Error(), "would overload link") {
+		t.Errorf("got %v", err)
+	}
+}

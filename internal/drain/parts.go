@@ -1,6 +1,7 @@
 package drain
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/cutover-sdn/cutover/internal/suggest"
 	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
 )
 
@@ -78,8 +80,8 @@ func (p Part) Name(net *topology.Network) string {
 	return net.PortName(p.Link.A)
 }
 
-// Property says that no packet passes through the part. Packets may start or end at a switch.
-func (p Part) Property(net *topology.Network) modelcheck.Property {
+// property says that no packet passes through the part. Packets may start or end at a switch.
+func (p Part) property(net *topology.Network) modelcheck.Property {
 	property := modelcheck.Property{Name: p.Name(net) + " is drained"}
 	if p.Link != nil {
 		property.LTL = fmt.Sprintf(`G (port != "%s" & port != "%s")`, net.PortName(p.Link.A), net.PortName(p.Link.B))
@@ -94,4 +96,37 @@ func (p Part) Property(net *topology.Network) modelcheck.Property {
 	slices.Sort(next)
 	property.LTL = fmt.Sprintf(`X G (switch = "%s" -> X !(%s))`, p.Name(net), strings.Join(next, " | "))
 	return property
+}
+
+// Present looks up the parts that a network still has.
+func Present(net *topology.Network, names []string) (parts []Part) {
+	for _, name := range names {
+		if p, err := Find(net, name); err == nil {
+			parts = append(parts, p)
+		}
+	}
+	return parts
+}
+
+// Crossings returns a packet for each of the named parts that tables send traffic through.
+func Crossings(ctx context.Context, net *topology.Network, tables []flow.Table, names []string) ([]modelcheck.Crossing, error) {
+	var properties []modelcheck.Property
+	for _, p := range Present(net, names) {
+		properties = append(properties, p.property(net))
+		properties[len(properties)-1].Name = p.Name(net)
+	}
+	if len(properties) == 0 || len(net.Hosts) == 0 {
+		return nil, nil
+	}
+	report, err := modelcheck.Check(ctx, net, tables, properties)
+	if err != nil {
+		return nil, err
+	}
+	var crossings []modelcheck.Crossing
+	for _, v := range report.Violations {
+		if slices.Contains(names, v.Property) {
+			crossings = append(crossings, modelcheck.Crossing{Part: v.Property, Path: v.Path})
+		}
+	}
+	return crossings, nil
 }

@@ -103,7 +103,7 @@ func verify(ctx context.Context, config *configs.Config, parts []Part, tables []
 
 	properties := slices.Clone(config.Properties)
 	for _, p := range parts {
-		properties = append(properties, p.Property(config.Network))
+		properties = append(properties, p.property(config.Network))
 	}
 	after, err := modelcheck.Check(ctx, config.Network, tables, properties)
 	if err != nil {

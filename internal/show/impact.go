@@ -20,7 +20,10 @@ func ImpactSummary(impact *modelcheck.Impact) string {
 	add(impact.ConnectionsTotal, "open connections break for")
 	add(impact.GainedTotal, "traffic is gained for")
 	if clauses == nil {
-		return "no host loses or gains traffic"
+		clauses = []string{"no host loses or gains traffic"}
+	}
+	for _, c := range impact.Drained {
+		clauses = append(clauses, "traffic passes through "+c.Part+", which is drained")
 	}
 	return strings.Join(clauses, "; ")
 }
@@ -35,7 +38,7 @@ func (r Report) Impact(impact *modelcheck.Impact) {
 	switch {
 	case impact.Loses():
 		style = terminal.Red
-	case impact.ConnectionsTotal > 0:
+	case impact.ConnectionsTotal+len(impact.Drained) > 0:
 		style = terminal.Yellow
 	}
 	r.Printf("%s %s.\n", style("Impact:"), ImpactSummary(impact))
@@ -43,7 +46,10 @@ func (r Report) Impact(impact *modelcheck.Impact) {
 	r.deliveries(impact.Unknown, impact.UnknownTotal, terminal.Red, "may lose")
 	r.deliveries(impact.Connections, impact.ConnectionsTotal, terminal.Yellow, "loses open connections to")
 	r.deliveries(impact.Gained, impact.GainedTotal, terminal.Bold, "gains")
-	if impact.Loses() || impact.ConnectionsTotal+impact.GainedTotal > 0 {
+	for _, c := range impact.Drained {
+		r.Printf("  %s: %s\n", terminal.Yellow("through "+c.Part), c.Path.String())
+	}
+	if impact.Loses() || impact.ConnectionsTotal+impact.GainedTotal+len(impact.Drained) > 0 {
 		r.Printf("\n")
 	}
 }

@@ -27,7 +27,7 @@ func (m *Machine) DryRun(now time.Time, e Submit) *DryRun {
 		return d
 	}
 	j.Hash, j.FailOnLoss, j.Warnings = e.Target.Hash, e.FailOnLoss, slices.Concat(m.warnings(e.Target), j.Warnings)
-	j.goal = m.widen(e.Target)
+	j.goal, j.Drains = m.widen(e.Target), e.Drains
 	request, missing := m.request(j)
 	if missing != nil {
 		j.State, j.WaitingFor, j.Reason, j.Missing = api.Waiting, api.ForSwitches, m.waitingFor(j.goal, missing), missing

@@ -94,6 +94,7 @@ type Submit struct {
 	Source         api.Source
 	Target         *Target  // nil if it did not load
 	Errors         []string // why not
+	Drains         *Drains  // of a drain or an undrain
 	Warnings       []string
 	api.Conditions // but for DryRun
 	api.Origin

@@ -44,6 +44,9 @@ type Head struct {
 	// A two-phase update that began since, and so may have left tags.
 	Interrupted string `json:"interrupted,omitempty"`
 
+	// What is drained: that of the last drain or undrain that was applied.
+	Drains *Drains `json:"drains,omitempty"`
+
 	// By dpid, hashes of the port names of the switches that a target was last
 	// applied to. The map is replaced, never changed.
 	PortNames map[uint64][]byte `json:"port_names,omitempty"`
@@ -52,6 +55,8 @@ type Head struct {
 // Record is what the journal holds of one update.
 type Record struct {
 	api.Report
+	Drains *Drains `json:"drains,omitempty"` // of a drain or an undrain: what is drained once it is applied
+
 	Gated      bool   `json:"gated,omitempty"`        // it runs only a plan that was approved
 	Approved   string `json:"approved,omitempty"`     // the id of that plan
 	ForLosses  bool   `json:"for_losses,omitempty"`   // it is gated only because it loses traffic

@@ -28,6 +28,7 @@ type Plan struct {
 	Earlier *synth.Plan // the update's own half-run plan, to fall back on
 	KeepTo  bool        // Earlier was approved, so its rest comes before a new plan
 	Ends    []*Target   // where a half-run two-phase update came from and was going
+	Drained []string    // parts whose use belongs in the impact
 	Refusal error       // why the problem must not be planned, if so
 }
 
@@ -35,7 +36,7 @@ type Plan struct {
 // is nil, and the switches are named, if some tables are not known.
 func (m *Machine) request(j *job) (p Plan, missing []string) {
 	t := j.goal
-	p = Plan{Target: t, Method: t.Method}
+	p = Plan{Target: t, Method: t.Method, Drained: m.drainedFor(j)}
 	suspects := m.suspects(t, j.accepts)
 	p.Problem, missing = m.problem(t, suspects)
 	if missing != nil {
@@ -99,6 +100,9 @@ func (p Plan) Solve(ctx context.Context) Planned {
 		progress.Ends = append(progress.Ends, &end.Problem)
 	}
 	answer.Plan, answer.Resumed, answer.Err = synth.Replan(ctx, p.Problem, synth.Options{Method: p.Method}, progress)
+	if answer.Err == nil {
+		answer.Err = p.noteDrained(ctx, answer.Plan)
+	}
 	if answer.Err != nil {
 		return answer
 	}

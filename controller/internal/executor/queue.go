@@ -22,6 +22,7 @@ func (m *Machine) number(j *job) {
 
 func (m *Machine) submit(e Submit) {
 	j := &job{target: e.Target, phase: queued}
+	j.Drains = e.Drains
 	j.Report = api.Report{
 		Version: api.Version, Name: e.Name, Source: e.Source, Origin: e.Origin, Received: m.now, Errors: e.Errors, Warnings: e.Warnings,
 	}

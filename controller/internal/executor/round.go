@@ -1,6 +1,7 @@
 package executor
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -233,6 +234,7 @@ func (m *Machine) arrive(j *job) {
 		if m.repair != nil {
 			m.supersede(m.repair, j)
 		}
+		m.head.Drains = cmp.Or(j.Drains, m.head.Drains)
 		m.head.Applied, m.applied, m.drift, m.audit = j.ID, j.target, driftState{}, auditState{}
 		m.version++
 	}

@@ -178,6 +178,9 @@ func (j *Journal) prepare(c Change) (batches [][]op, err error) {
 			add(plans+e.PlanBlob+"/", blob)
 		}
 		add(targets+r.Hash+"/", c.Targets[r.Hash])
+		if r.Drains != nil {
+			add(targets+r.Drains.Log+"/", c.Targets[r.Drains.Log])
+		}
 		text, failure := e.encode(min(maxRecord, maxRecords/len(c.Records)))
 		e.size, err = len(text), cmp.Or(err, failure)
 		atomic = append(atomic, put(updateKey(r.ID), text))

@@ -51,6 +51,9 @@ func (j *Journal) prune() (drops []op) {
 // wanted lists the blobs that the entries need.
 func (j *Journal) wanted() map[string]bool {
 	wanted := map[string]bool{}
+	if j.head.Drains != nil {
+		wanted[targets+j.head.Drains.Log+"/"] = true
+	}
 	for i := range j.entries {
 		for _, prefix := range j.blobsOf(&j.entries[i]) {
 			wanted[prefix] = true
@@ -62,6 +65,9 @@ func (j *Journal) wanted() map[string]bool {
 func (j *Journal) blobsOf(e *entry) (prefixes []string) {
 	if j.head.Needs(&e.Record) || e.Restorable() {
 		prefixes = append(prefixes, targets+e.Hash+"/")
+	}
+	if e.Drains != nil && !e.State.Final() {
+		prefixes = append(prefixes, targets+e.Drains.Log+"/")
 	}
 	if e.PlanBlob != "" {
 		prefixes = append(prefixes, plans+e.PlanBlob+"/")

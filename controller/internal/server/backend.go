@@ -29,6 +29,9 @@ type Backend interface {
 	Submit(ctx context.Context, s api.Submission) (api.Report, error)
 	// Rollback is Submit for an earlier target.
 	Rollback(ctx context.Context, r api.Rollback) (api.Report, error)
+	// Drain and Undrain are Submit for a change to the target in force. There is at least one part.
+	Drain(ctx context.Context, d api.Drain) (api.Report, error)
+	Undrain(ctx context.Context, d api.Drain) (api.Report, error)
 	// Approve runs an update that waits for approval, if planID names its plan.
 	Approve(ctx context.Context, id, planID string) (api.Report, error)
 	// Abort rejects a waiting update, or stops a running one at its round's end.

@@ -71,6 +71,14 @@ func (f *fake) Rollback(_ context.Context, r api.Rollback) (api.Report, error) {
 	return f.record("rollback %s %v", r.To, r.Conditions)
 }
 
+func (f *fake) Drain(_ context.Context, d api.Drain) (api.Report, error) {
+	return f.record("drain %v", d.Parts)
+}
+
+func (f *fake) Undrain(_ context.Context, d api.Drain) (api.Report, error) {
+	return f.record("undrain %v", d.Parts)
+}
+
 func (f *fake) Approve(_ context.Context, id, planID string) (api.Report, error) {
 	if planID != sampleReport.PlanID {
 		return api.Report{}, fmt.Errorf("update %s: %w", id, Conflict("the plan has changed"))
