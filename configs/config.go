@@ -76,8 +76,16 @@ func LoadCurrent(path string) (*Config, error) {
 // Parse reads a configuration from memory; name is for messages. It opens no
 // file and refuses one that names any, so data may come from anyone. Any
 // error is an *Error.
-func Parse(name string, data []byte) (*Config, error) {
+func Parse(name string, data []byte) (*Config, error) { return newLoader(false).parse(name, data) }
+
+// ParseCurrent is Parse for what the switches hold now, as LoadCurrent is.
+func ParseCurrent(name string, data []byte) (*Config, error) {
 	l := newLoader(false)
+	l.isTarget = false
+	return l.parse(name, data)
+}
+
+func (l *loader) parse(name string, data []byte) (*Config, error) {
 	if len(data) > maxBytes {
 		l.errorAt(name, 0, "%s", tooLarge)
 	} else if text, ok := l.decode(name, string(data)); ok {

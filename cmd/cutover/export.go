@@ -56,11 +56,7 @@ links, hosts and properties are kept; under its [own], only its own flows are wr
 		if err != nil {
 			return err
 		}
-		for line := range strings.Lines(string(config)) {
-			if warning, ok := strings.CutPrefix(line, "# warning: "); ok {
-				cmd.PrintErr("warning: ", terminal.CleanLines(warning))
-			}
-		}
+		printExportWarnings(cmd, config)
 		result := map[string]any{"version": api.Version, "config": string(config)}
 		if *output != "" {
 			if err := os.WriteFile(*output, config, 0o644); err != nil {
@@ -80,6 +76,14 @@ links, hosts and properties are kept; under its [own], only its own flows are wr
 		return out.Err()
 	})
 	return cmd
+}
+
+func printExportWarnings(cmd *cobra.Command, config []byte) {
+	for line := range strings.Lines(string(config)) {
+		if warning, ok := strings.CutPrefix(line, "# warning: "); ok {
+			cmd.PrintErr("warning: ", terminal.CleanLines(warning))
+		}
+	}
 }
 
 // longestBackoff is how long Open vSwitch may leave between two tries at its controller, by default.

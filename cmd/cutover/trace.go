@@ -29,8 +29,8 @@ It can also be the name of a host, for a ping to that host's addresses.
 It is the first packet of its connection, unless it has a ct_state, such as
 ct_state=+trk+est: then every tracker says that of it, with its ct_mark and ct_label.`,
 		Example: `  cutover trace configs/examples/red.toml H1 H3
-  cutover trace configs/examples/red.toml H1 tcp,nw_dst=10.0.0.3,tp_dst=80`,
-		Args:              namedArgs("FILE", "HOST", "PACKET"),
+  cutover trace configs/examples/red.toml H1 tcp,nw_dst=10.0.0.3,tp_dst=80
+  cutover trace --live H1 H3`,
 		ValidArgsFunction: completeTrace,
 	}
 	asJSON, all := jsonFlag(cmd), allFlag(cmd)

@@ -54,6 +54,7 @@ type Conn struct {
 	events  chan Event
 	heard   atomic.Bool // a message came since the last tick
 	bundles atomic.Int32
+	monitor monitor
 
 	mu      sync.Mutex
 	nextXID uint32
@@ -189,6 +190,9 @@ func (c *Conn) dispatch(m wire.Message) error {
 	c.heard.Store(true)
 	if m.Version != wire.Version {
 		return fmt.Errorf("%w: its version is %d", wire.ErrMalformed, m.Version)
+	}
+	if c.monitor.take(m) {
+		return nil
 	}
 	switch m.Type {
 	case wire.TypeEchoRequest:

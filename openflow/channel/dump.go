@@ -141,6 +141,12 @@ func repeatedKeys(flows []flow.Flow) (repeated []flow.Flow) {
 }
 
 func (c *Conn) dump(ctx context.Context, kind wire.Dump, request string, take func(entries []byte) error) error {
+	ask := func(dst []byte, xid uint32) []byte { return wire.AppendDumpRequest(dst, xid, kind) }
+	return c.dumpBy(ctx, kind, ask, request, take)
+}
+
+// dumpBy is dump for a request that ask appends.
+func (c *Conn) dumpBy(ctx context.Context, kind wire.Dump, ask func([]byte, uint32) []byte, request string, take func(entries []byte) error) error {
 	size, whole := 0, false
 	k := c.begin(2, func(m wire.Message) error {
 		if m.Type != wire.TypeMultipartReply {
@@ -158,7 +164,7 @@ func (c *Conn) dump(ctx context.Context, kind wire.Dump, request string, take fu
 		whole = !more
 		return take(entries)
 	})
-	err := c.finish(ctx, k, wire.AppendDumpRequest(wire.Append(nil, wire.TypeBarrierRequest, k.first), k.first+1, kind))
+	err := c.finish(ctx, k, ask(wire.Append(nil, wire.TypeBarrierRequest, k.first), k.first+1))
 	if err == nil && !whole {
 		return fmt.Errorf("%w: the answer to %s has no last part", wire.ErrMalformed, request)
 	}

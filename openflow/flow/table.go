@@ -83,10 +83,13 @@ func (t Table) Meter(id uint32) *Meter {
 
 // Equal reports whether both hold the same flows, groups and meters.
 func (t Table) Equal(o Table) bool {
-	return slices.EqualFunc(t.Flows, o.Flows, func(a, b Flow) bool { return a.Equal(&b) }) &&
+	return (isShared(t.Flows, o.Flows) || slices.EqualFunc(t.Flows, o.Flows, func(a, b Flow) bool { return a.Equal(&b) })) &&
 		slices.EqualFunc(t.Groups, o.Groups, func(a, b Group) bool { return a.Equal(&b) }) &&
 		slices.EqualFunc(t.Meters, o.Meters, func(a, b Meter) bool { return a.Equal(&b) })
 }
+
+// isShared reports whether two lists are the same memory, as those of an unchanged table often are.
+func isShared[T any](a, b []T) bool { return len(a) == len(b) && len(a) > 0 && &a[0] == &b[0] }
 
 // Change turns one table into another. A switch takes it in this order:
 // AddMeters, AddGroups, Delete, Add, DeleteGroups, DeleteMeters.
@@ -114,6 +117,9 @@ func Diff(from, to Table) Change {
 }
 
 func diff[T any](from, to []T, compare func(a, b *T) int, equal func(a, b *T) bool) (gone, added []T) {
+	if isShared(from, to) {
+		return nil, nil
+	}
 	for len(from) > 0 && len(to) > 0 {
 		switch c := compare(&from[0], &to[0]); {
 		case c < 0:

@@ -108,7 +108,12 @@ func (m *Machine) isNamed(dpid uint64) bool {
 func (m *Machine) tableRead(e TableRead) {
 	d, j, own := m.device(e.DPID), m.active, m.own()
 	d.answered++
-	live := m.withoutLearned(d, e.Table)
+	live := e.Table
+	if e.SameFlows {
+		live.Flows = d.table.Flows
+	} else {
+		live = m.withoutLearned(d, live)
+	}
 	first, same := !d.read, holds(live, d.table)
 	oursSame := same || own != nil && holds(own.Ours(live), own.Ours(d.table))
 	if !oursSame || !d.known {

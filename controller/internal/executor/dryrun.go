@@ -27,6 +27,7 @@ func (m *Machine) DryRun(now time.Time, e Submit) *DryRun {
 		return d
 	}
 	j.Hash, j.FailOnLoss, j.Warnings = e.Target.Hash, e.FailOnLoss, slices.Concat(m.warnings(e.Target), j.Warnings)
+	m.shareTables(e.Target)
 	j.goal, j.Drains = m.widen(e.Target), e.Drains
 	request, missing := m.request(j)
 	if missing != nil {

@@ -34,6 +34,9 @@ type TableRead struct {
 	// Repeated holds the flows that the switch reported under a key that another has too.
 	// Table has only the last of each key.
 	Repeated []flow.Flow
+	// SameFlows says that the flows are those of this session's last TableRead and
+	// the commits that it has confirmed since. Table then has only groups and meters.
+	SameFlows bool
 }
 
 // PortsRead lists all the ports of a switch.

@@ -8,7 +8,7 @@ import (
 	"github.com/cutover-sdn/cutover/synth"
 )
 
-// Target is a loaded configuration. It never changes.
+// Target is a loaded configuration. It never changes once it is submitted.
 type Target struct {
 	Hash    string
 	Problem synth.Problem // without From and what is known of the live network

@@ -150,33 +150,22 @@ func (m *Machine) noteTags(j *job) {
 	}
 }
 
-// name hashes the target, the starting tables and the plan. Under [own] it leaves
-// out what the flows of others decide, but for the rounds and who loses by them.
+// name hashes the target, the starting tables and the plan. It gives the tables
+// by how they differ from the target, so that its cost follows the change. Under
+// [own] it leaves out what the flows of others decide, but for the rounds and who loses by them.
 func (p Plan) name(plan *synth.Plan, whole []byte) (id string, err error) {
-	own := p.Problem.Own
-	if own != nil {
-		whole, err = json.Marshal([]any{plan.Rounds, lostPairs(plan.Impact)})
-		if err != nil {
-			return "", err
-		}
-	}
 	hash := sha256.New()
 	fmt.Fprintln(hash, p.Target.Hash)
-	var text []byte
-	for _, table := range p.Problem.From {
-		table = own.Ours(table)
-		text = fmt.Appendln(text[:0], len(table.Flows), table.Groups)
-		for i := range table.Meters {
-			text = fmt.Appendln(text, &table.Meters[i])
+	encoder := json.NewEncoder(hash)
+	for i, from := range p.Problem.From {
+		if way := flow.Diff(p.Problem.To[i], from); way.Len() > 0 {
+			err = cmp.Or(err, encoder.Encode([]any{i, way}))
 		}
-		for i := range table.Flows {
-			if text, err = table.Flows[i].AppendText(text); err != nil {
-				return "", err
-			}
-			text = append(text, '\n')
-		}
-		hash.Write(text)
 	}
-	hash.Write(whole)
-	return hex.EncodeToString(hash.Sum(nil)[:8]), nil
+	if p.Problem.Own != nil {
+		err = cmp.Or(err, encoder.Encode([]any{plan.Rounds, lostPairs(plan.Impact)}))
+	} else {
+		hash.Write(whole)
+	}
+	return hex.EncodeToString(hash.Sum(nil)[:8]), err
 }

@@ -32,6 +32,7 @@ func (m *Machine) submit(e Submit) {
 		m.finish(j, api.Rejected, DoesNotLoad)
 		return
 	}
+	m.shareTables(e.Target)
 	j.Hash, j.Gated = e.Target.Hash, m.policy.Approve || e.Hold || e.PlanID != ""
 	j.FailOnLoss, j.Warnings = e.FailOnLoss, slices.Concat(m.warnings(e.Target), j.Warnings)
 	if !e.Hold {

@@ -15,6 +15,16 @@ func holds(live, want flow.Table) bool {
 	return live.Equal(want) || live.Equal(withoutExpired(want, live))
 }
 
+// shareTables makes a new target use the memory of the switches' tables where it is
+// the same. Whoever compares the two later then need not look at their flows.
+func (m *Machine) shareTables(t *Target) {
+	for i, s := range t.Problem.Network.Switches {
+		if d := m.devices[s.DPID]; d != nil && d.table.Equal(t.Problem.To[i]) {
+			t.Problem.To[i].Flows = d.table.Flows
+		}
+	}
+}
+
 // withoutExpired takes from want the flows with a timeout that live lacks.
 func withoutExpired(want, live flow.Table) flow.Table {
 	expired := func(f flow.Flow) bool { return f.Expires() && live.Find(f.Key()) == nil }

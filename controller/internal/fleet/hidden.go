@@ -19,6 +19,13 @@ func (h *hidden) read(s channel.Snapshot) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.last = s
+	h.last.Table.Flows = nil // the executor has them
+}
+
+func (h *hidden) readGroups(groups []flow.Group) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.last.Table.Groups = groups
 }
 
 func (h *hidden) wrote(c flow.Change) {

@@ -23,6 +23,8 @@ type session struct {
 	id    uint64
 	role  channel.Role // 0 until it has asked for one
 
+	reported reported // only work uses it
+
 	portsMu sync.Mutex
 	ports   []executor.Port // as last read
 
@@ -113,12 +115,11 @@ func (s *session) work(ctx context.Context) error {
 				if err := s.reportPorts(ctx); err != nil {
 					return err
 				}
-				snapshot, err := s.dump(ctx)
+				table, err := s.read(ctx)
 				if err != nil {
 					return err
 				}
-				s.hidden.read(snapshot)
-				read = executor.TableRead{DPID: s.DPID(), Table: snapshot.Table, Repeated: snapshot.Repeated}
+				read = table
 			}
 			s.term.send(read)
 		}
@@ -138,6 +139,11 @@ func (s *session) commit(ctx context.Context, c executor.Commit) error {
 		send = s.Send
 	}
 	err := send(ctx, c.Change, c.Current)
+	if err == nil {
+		s.reported.wrote(c)
+	} else {
+		s.reported = reported{}
+	}
 	answer := executor.Committed{DPID: s.DPID()}
 	rejection, rejected := errors.AsType[*channel.Rejection](err)
 	switch {

@@ -1,0 +1,49 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cutover-sdn/cutover/configs"
+	"github.com/cutover-sdn/cutover/controller/api"
+)
+
+// liveName stands for the running network in messages.
+const liveName = "the live network"
+
+// liveFlag lets the running network take the place of a command's first file.
+type liveFlag struct {
+	remote
+	on bool
+}
+
+// add takes the names of the command's arguments.
+func (l *liveFlag) add(cmd *cobra.Command, names ...string) {
+	cmd.Flags().BoolVar(&l.on, "live", false, "read the switches of a running controller, in place of "+names[0])
+	l.addFlags(cmd)
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if l.on {
+			return namedArgs(names[1:]...)(cmd, args)
+		}
+		return namedArgs(names...)(cmd, args)
+	}
+}
+
+// load reads all that the switches hold, whoever owns it.
+func (l *liveFlag) load(cmd *cobra.Command) (*configs.Config, error) {
+	client, err := l.client()
+	if err != nil {
+		return nil, err
+	}
+	text, err := client.ExportWith(cmd.Context(), api.ExportOptions{All: true})
+	if err != nil {
+		return nil, hintAtServer(err)
+	}
+	printExportWarnings(cmd, text)
+	config, err := configs.ParseCurrent(liveName, text)
+	if err != nil {
+		return nil, fmt.Errorf(`%w ("cutover export --all" writes those lines)`, err)
+	}
+	return config, nil
+}
