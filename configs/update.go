@@ -28,7 +28,7 @@ func (l *loader) update() {
 		case "preserve":
 			u.Preserve = choice(l, n, modelcheck.PreserveOutcomes, modelcheck.PreservePaths, modelcheck.PreserveNone)
 		case "method":
-			if u.Method = choice(l, n, synth.Auto, synth.Switch, synth.Rule, synth.Method("helper"), synth.TwoPhase, synth.Naive); u.Method == synth.Naive {
+			if u.Method = choice(l, n, synth.Auto, synth.Switch, synth.Rule, synth.Helper, synth.TwoPhase, synth.Naive); u.Method == synth.Naive {
 				l.warnf(n, `method "naive" changes the switches in no order and promises nothing; use it only for experiments`)
 			}
 		case "settle":

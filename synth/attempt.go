@@ -16,7 +16,7 @@ import (
 // attempt is a search for an order at one granularity.
 type attempt struct {
 	*units
-	method  Method // Switch or Rule
+	method  Method // Switch, Rule or Helper
 	checker string
 	stats   *Stats
 	model   *modelcheck.Model
@@ -30,14 +30,19 @@ type attempt struct {
 }
 
 func (p *planner) newAttempt(ctx context.Context, from []flow.Table, method Method) (*attempt, error) {
-	defer timer(&p.stats.Model)()
-	a := &attempt{units: p.newUnits(from), method: method, checker: p.Checker, stats: &p.stats}
+	u := p.newUnits(from)
 	for sw, c := range p.changes {
 		if c.Len() > 0 {
-			a.add(sw, c, method == Rule)
+			u.add(sw, c, method == Rule)
 		}
 	}
-	a.binding, a.waiting = a.danglingGroups(), a.capacities()
+	return p.attemptOn(ctx, u, method)
+}
+
+func (p *planner) attemptOn(ctx context.Context, u *units, method Method) (*attempt, error) {
+	defer timer(&p.stats.Model)()
+	a := &attempt{units: u, method: method, checker: p.Checker, stats: &p.stats}
+	a.binding, a.waiting = append(a.danglingGroups(), a.helpersExist()...), a.capacities()
 	var err error
 	if a.model, err = a.newModel(ctx); err == nil {
 		a.waiting = append(a.waiting, a.load.Constraints...)

@@ -25,7 +25,7 @@ func (u *units) capacities() (constraints []guard.Constraint) {
 	for i, step := range u.steps {
 		from := u.from[step.Switch]
 		room, limited := u.room(step.Switch, from)
-		if !step.Each || !limited {
+		if !step.Each || !limited || u.hasSplits(step.Switch) {
 			continue
 		}
 		c := &capacity{
@@ -43,7 +43,7 @@ func (u *units) capacities() (constraints []guard.Constraint) {
 			constraints = append(constraints, c)
 		}
 	}
-	return constraints
+	return append(constraints, u.helperCapacities()...)
 }
 
 // room is how many more flows a switch can take. One that starts above its capacity may not grow.

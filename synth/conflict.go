@@ -18,6 +18,9 @@ func (p *planner) impossible(ctx context.Context, a *attempt) (*Plan, error) {
 	if a.method == Rule || p.Method == Auto {
 		plan.Reason = "no order of the flows keeps every promise"
 	}
+	if p.Method == Auto || p.Method == Helper {
+		plan.Reason += ", with or without helper flows"
+	}
 	core, err := order.Minimize(ctx, a.ordered[i].Problem, a.outcomes[i].Conflict)
 	if err != nil && ctx.Err() == nil {
 		return nil, err
@@ -30,8 +33,11 @@ func (p *planner) impossible(ctx context.Context, a *attempt) (*Plan, error) {
 		plan.Conflict = append(plan.Conflict, newDemand(a.parts[i], c.Vars(false), c.Vars(true), b, a.name))
 		reliefs = append(reliefs, b.help)
 	}
-	if p.Method == Switch && len(a.stepOf) < p.flowChanges() {
+	if p.Method == Switch && a.divisible() {
 		plan.Help = append(plan.Help, "method rule changes a switch's flows at different times, which may find an order")
+	}
+	if p.Method == Rule {
+		plan.Help = append(plan.Help, "method helper adds temporary flows that tell the versions apart by the arrival port, which may find an order")
 	}
 	if p.TagVLAN == 0 {
 		plan.Help = append(plan.Help, "a two-phase update needs no order: set tag_vlan under [update] to a free VLAN, with method auto or two-phase")

@@ -27,6 +27,9 @@ func Explain(ctx context.Context, problem *Problem, plan *Plan) error {
 	if flaw != nil {
 		return fmt.Errorf("the plan is not for this problem: %s", flaw.Reason)
 	}
+	if narrower := problem.withOnlyNamedVLANs(); narrower != nil {
+		r.Problem = narrower // its reasons hold under either assumption
+	}
 	m, err := r.newModel(ctx)
 	if err != nil {
 		return err

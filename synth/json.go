@@ -39,6 +39,8 @@ func ReadPlan(r io.Reader) (*Plan, error) {
 				Add          []string `json:"add"`
 				AddGroups    []string `json:"add_groups"`
 				DeleteGroups []string `json:"delete_groups"`
+				AddMeters    []string `json:"add_meters"`
+				DeleteMeters []string `json:"delete_meters"`
 			} `json:"updates"`
 		} `json:"rounds"`
 	}
@@ -67,7 +69,8 @@ func ReadPlan(r io.Reader) (*Plan, error) {
 		for _, u := range round.Updates {
 			var c flow.Change
 			err := errors.Join(parseAll(data, u.Delete, &c.Delete), parseAll(data, u.Add, &c.Add),
-				parseAll(data, u.AddGroups, &c.AddGroups), parseAll(data, u.DeleteGroups, &c.DeleteGroups))
+				parseAll(data, u.AddGroups, &c.AddGroups), parseAll(data, u.DeleteGroups, &c.DeleteGroups),
+				parseAll(data, u.AddMeters, &c.AddMeters), parseAll(data, u.DeleteMeters, &c.DeleteMeters))
 			if err != nil {
 				return nil, fmt.Errorf("round %d, switch %q, %w", i+1, u.Switch, err)
 			}
@@ -151,6 +154,12 @@ func appendUpdate(b []byte, u *Update) []byte {
 	}
 	if len(u.DeleteGroups) > 0 {
 		b = appendList(b, "delete_groups", u.DeleteGroups)
+	}
+	if len(u.AddMeters) > 0 {
+		b = appendList(b, "add_meters", u.AddMeters)
+	}
+	if len(u.DeleteMeters) > 0 {
+		b = appendList(b, "delete_meters", u.DeleteMeters)
 	}
 	return append(b, '}')
 }

@@ -153,10 +153,10 @@ func TestTheSameInputGivesTheSamePlan(t *testing.T) {
 func TestCapacityRulesOutTags(t *testing.T) {
 	p := example(t, "red", "blue")
 	p.Preserve, p.TagVLAN = modelcheck.PreservePaths, 4094
-	peak := synthesize(t, p, synth.Options{}, synth.Planned).PeakFlows["C1"]
-	p.Network.Switches[p.Network.SwitchIndex()["C1"]].Capacity = peak - 1
-	if plan := synthesize(t, p, synth.Options{}, synth.Impossible); peak != 7 || !strings.Contains(strings.Join(plan.Help, "\n"), "C1 would hold 7 flows") {
-		t.Errorf("the peak is %d, and the help %q", peak, plan.Help)
+	c1 := p.Network.SwitchIndex()["C1"]
+	p.Network.Switches[c1].Capacity = len(p.To[c1].Flows)
+	if plan := synthesize(t, p, synth.Options{}, synth.Impossible); !strings.Contains(strings.Join(plan.Help, "\n"), "C1 would hold 6 flows") {
+		t.Errorf("the help is %q", plan.Help)
 	}
 }
 

@@ -72,9 +72,8 @@ func TestRedToBlueHasNoOrderThatKeepsPaths(t *testing.T) {
 		t.Errorf("the conflict is %s, want T1 and C1 each before the other", got)
 	}
 	p.TagVLAN = 4094
-	plan = synthesize(t, p, synth.Options{}, synth.Planned)
-	if plan.Method != synth.TwoPhase || len(plan.Tagged) != 2 || !strings.Contains(strings.Join(plan.Assumptions, ""), "VLAN 4094") {
-		t.Errorf("auto gave %s, tagging %q and assuming %q", plan.Method, plan.Tagged, plan.Assumptions)
+	if plan = synthesize(t, p, synth.Options{}, synth.Planned); plan.Method != synth.Helper || len(plan.Helpers) != 2 {
+		t.Errorf("auto gave %s with the helpers %q, want one for each way", plan.Method, plan.Helpers)
 	}
 }
 

@@ -36,6 +36,8 @@ type Problem struct {
 	Down      []topology.Port // ports whose link is dead or miswired
 	Absent    []int           // switches that are away; From has what they last held
 	NoBundles []int           // switches that take one flow at a time
+
+	onlyNamedVLANs bool // with version tags, hosts are taken to send no VLAN that nothing names
 }
 
 // Options steer the planner. The zero value is the default.
@@ -97,10 +99,11 @@ type Plan struct {
 	NotCovered  []modelcheck.Finding `json:"not_covered,omitempty"` // packets that reach something unmodelled
 	Assumptions []string             `json:"assumptions,omitempty"`
 	Tagged      []string             `json:"tagged,omitempty"`  // the traffic that a two-phase plan tags
+	Helpers     []string             `json:"helpers,omitempty"` // the helper flows, as "SWITCH: flow"
 	Because     []Demand             `json:"because,omitempty"` // from Explain: why the rounds are in this order
 
 	Waits       int            `json:"waits"`                // not counting the one that ends the plan
-	FlowChanges int            `json:"flow_changes"`         // flows and groups added, changed or deleted
+	FlowChanges int            `json:"flow_changes"`         // flows, groups and meters added, changed or deleted
 	PeakFlows   map[string]int `json:"peak_flows,omitempty"` // by switch
 	MaxHops     int            `json:"max_hops"`             // the longest trace; a wait lasts HopDelay times this
 	Seconds     float64        `json:"expected_seconds"`     // spent settling and waiting

@@ -8,7 +8,6 @@ import (
 
 	"github.com/cutover-sdn/cutover/internal/parallel"
 	"github.com/cutover-sdn/cutover/internal/update"
-	"github.com/cutover-sdn/cutover/internal/versiontag"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
@@ -41,6 +40,11 @@ func (p *Problem) validate() error {
 		if s := p.Network.Switches[sw]; s.Capacity > 0 && len(t.Flows) > s.Capacity {
 			return fmt.Errorf("switch %s: the target has %d flows and its capacity is %d", s.Name, len(t.Flows), s.Capacity)
 		}
+		for _, id := range usedMeters(t) {
+			if t.Meter(id) == nil {
+				return fmt.Errorf("switch %s: the target uses meter %d and does not define it", p.Network.Switches[sw].Name, id)
+			}
+		}
 		for i := range t.Flows {
 			if id, ok := lacks(t, t.Flows[i].Groups()); ok {
 				return fmt.Errorf("switch %s: the target uses group %d and does not define it", p.Network.Switches[sw].Name, id)
@@ -69,19 +73,11 @@ func (p *Problem) workers() int {
 	return min(parallel.Workers(), 1+flows/2000)
 }
 
-// usesTags reports whether version tags are about.
-func (u *units) usesTags() bool {
-	return u.TagVLAN != 0 && (slices.ContainsFunc(u.from, func(t flow.Table) bool { return versiontag.FirstFlow(t.Flows, u.TagVLAN) != nil }) ||
-		slices.ContainsFunc(u.steps, func(s update.Step) bool { return versiontag.FirstFlow(s.Change.Add, u.TagVLAN) != nil }))
-}
-
 // newModel also works out u.load.
 func (u *units) newModel(ctx context.Context) (*modelcheck.Model, error) {
 	posed := update.Update{Network: u.Network, Tables: u.from, Steps: u.steps, Down: u.Down, Absent: u.Absent}
 	posed.LoseCopies, posed.LinkFailures, posed.Strict = u.LoseCopies, u.LinkFailures, u.Strict
-	if u.usesTags() {
-		posed.Tag, posed.Untagged = u.TagVLAN, true
-	}
+	u.poseVLANs(&posed)
 	posed.Demands = u.Bandwidth.traffic()
 	m, err := modelcheck.NewModel(ctx, posed, u.Properties, u.Preserve)
 	if err != nil {

@@ -182,5 +182,5 @@ func TestTagsMoveWhatHasNoOrder(t *testing.T) {
 			}
 		}
 	}
-	needEnough(t, methods, 2, synth.Switch, synth.Rule, synth.TwoPhase)
+	needEnough(t, methods, 2, synth.Switch, synth.Rule, synth.Helper)
 }

@@ -3,12 +3,10 @@ package synth
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/cutover-sdn/cutover/internal/versiontag"
-	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
 
@@ -26,7 +24,7 @@ type Progress struct {
 // since giving up has a price too. Resumed reports that the plan is the rest of
 // an approved one.
 func Replan(ctx context.Context, problem *Problem, options Options, progress Progress) (plan *Plan, resumed bool, err error) {
-	r := replanner{problem, options, progress}
+	r := replanner{withTagOf(problem, progress.Ends), options, progress}
 	if progress.Approved {
 		if rest := r.resume(ctx, progress.Earlier); rest != nil {
 			return rest, true, nil
@@ -67,28 +65,47 @@ func (r replanner) synthesize(ctx context.Context, problem *Problem, method Meth
 	}
 	options := r.Options
 	options.Method = method
-	return Synthesize(ctx, keepingTagsIn(problem), options)
+	return Synthesize(ctx, problem, options)
 }
 
 func (r replanner) resume(ctx context.Context, earlier *Plan) *Plan {
-	rest, err := Resume(ctx, keepingTagsIn(r.Problem), earlier)
+	rest, err := Resume(ctx, r.Problem, earlier)
 	if err != nil {
 		return nil
 	}
 	return rest
 }
 
-// detour plans in two legs, or returns nil. The tags that a half-run two-phase
-// update left bar the next one, so the first leg takes them away: at once if no
+// withTagOf gives a problem the tag VLAN of the stopped update whose tags the
+// switches hold. A later target may have another, or none.
+func withTagOf(p *Problem, ends []*Problem) *Problem {
+	if holdsTags(p.From, p.TagVLAN) {
+		return p
+	}
+	for _, end := range slices.Backward(ends) {
+		if holdsTags(p.From, end.TagVLAN) && !holdsTags(p.To, end.TagVLAN) {
+			amid := *p
+			amid.TagVLAN = end.TagVLAN
+			return &amid
+		}
+	}
+	return p
+}
+
+// detour plans in two legs, or returns nil. A switch may have no room for a second
+// tagged copy, so the first leg takes a stopped update's away: at once if no
 // packet is tagged, and else by going to one of that update's ends.
 func (r replanner) detour(ctx context.Context) *Plan {
-	if !r.amidTags() {
+	if !holdsTags(r.From, r.TagVLAN) {
 		return nil
 	}
 	for _, stop := range append([]*Problem{{To: r.untagged()}}, r.Ends...) {
 		first, second := *r.Problem, *r.Problem
 		first.To, first.Properties, first.Preserve = stop.To, stop.Properties, stop.Preserve
-		second.From = stop.To
+		if first.CarryOver() != nil {
+			continue
+		}
+		second.From = first.To
 		untag, err := r.synthesize(ctx, &first, Auto)
 		if err != nil || untag.Result != Planned {
 			continue
@@ -105,31 +122,28 @@ func (r replanner) detour(ctx context.Context) *Plan {
 	return nil
 }
 
-func (p *Problem) amidTags() bool {
-	return slices.ContainsFunc(p.From, func(t flow.Table) bool { return versiontag.FirstFlow(t.Flows, p.TagVLAN) != nil })
-}
-
-// keepingTagsIn adds a promise for a plan that starts amid tags: no host gets
-// one. Preserving outcomes or paths says so already, but "reach" does not.
-func keepingTagsIn(p *Problem) *Problem {
-	if p.Preserve != modelcheck.PreserveNone || !p.amidTags() {
-		return p
-	}
-	stricter, untagged := *p, flow.NewMatch(flow.Exact(flow.VLANVID, 0))
-	stricter.Properties = append(slices.Clip(p.Properties), modelcheck.Property{
-		Name: "no host gets a version tag", Match: &untagged, LTL: fmt.Sprintf("F G (dropped | controller | dl_vlan != %d)", p.TagVLAN),
-	})
-	return &stricter
-}
-
-// untagged is the present tables without the flows that lead to the tagged
-// copies, which all have the priority of the one that matches the tag.
+// untagged is the present tables without a stopped update's flows in table 0,
+// which start at the lowest that matches or sets the tag, and without the tables that they lead to.
 func (p *Problem) untagged() []flow.Table {
 	tables := slices.Clone(p.From)
-	for i, table := range tables {
-		if tag := versiontag.FirstFlow(table.Flows, p.TagVLAN); tag != nil {
-			leadsIn := func(f flow.Flow) bool { return f.Table == tag.Table && f.Priority == tag.Priority }
-			tables[i].Flows = slices.DeleteFunc(slices.Clone(table.Flows), leadsIn)
+	for sw, table := range tables {
+		end := 0
+		for i := 0; i < len(table.Flows) && table.Flows[i].Table == 0; i++ {
+			f := &table.Flows[i]
+			if versiontag.Uses(f, p.TagVLAN) || end > 0 && f.Priority == table.Flows[end-1].Priority {
+				end = i + 1
+			}
+		}
+		var copies [256]bool
+		tables[sw].Flows = nil
+		for i, f := range table.Flows {
+			if i >= end && !copies[f.Table] {
+				tables[sw].Flows = append(tables[sw].Flows, f)
+				continue
+			}
+			for _, id := range f.Do.Effects().Tables {
+				copies[id] = id != 0
+			}
 		}
 	}
 	return tables

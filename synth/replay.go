@@ -14,9 +14,10 @@ import (
 // replay is a plan's bundles as the units of a model, and what they do to the tables.
 type replay struct {
 	*units
-	roundOf []int32 // by step
-	waits   []bool  // by round
-	peaks   []int   // by switch
+	changes []flow.Change // by step, with its meters
+	roundOf []int32       // by step
+	waits   []bool        // by round
+	peaks   []int         // by switch
 }
 
 // flaw is what is wrong with a plan whatever the packets do.
@@ -62,6 +63,7 @@ func (r *replay) read(plan *Plan) ([][]int, error) {
 			}
 			if u.Len() > 0 {
 				steps[sw], r.roundOf = append(steps[sw], len(r.steps)), append(r.roundOf, int32(i))
+				r.changes = append(r.changes, u.Change)
 				r.add(sw, u.Change, false)
 			}
 		}
@@ -75,10 +77,16 @@ func (r *replay) follow(sw int, steps []int) error {
 	r.peaks[sw] = len(table.Flows)
 	var overflow error
 	for _, i := range steps {
-		c, round := r.steps[i].Change, int(r.roundOf[i])+1
+		c, round := r.changes[i], int(r.roundOf[i])+1
 		next := table.Apply(c)
 		if problem := misfit(table, next, c, r.noBundles[sw]); problem != "" {
 			return flawIn(round, "switch %s: %s", name, problem)
+		}
+		if err := r.Own.Allows(table, c); err != nil {
+			return flawIn(round, "switch %s: %v", name, err)
+		}
+		if err := r.checkTemporary(sw, c); err != nil {
+			return flawIn(round, "switch %s: %v", name, err)
 		}
 		peak := len(next.Flows)
 		if r.noBundles[sw] {
@@ -91,7 +99,7 @@ func (r *replay) follow(sw int, steps []int) error {
 	}
 	if !table.Equal(r.To[sw]) {
 		c := flow.Diff(table, r.To[sw])
-		return flawIn(0, "the plan does not end on the target: switch %s is left with %d flows or groups that differ", name, c.Len())
+		return flawIn(0, "the plan does not end on the target: switch %s is left with %d flows, groups or meters that differ", name, c.Len())
 	}
 	return overflow
 }
@@ -127,7 +135,38 @@ func misfit(before, after flow.Table, c flow.Change, noBundles bool) string {
 			return fmt.Sprintf("group %d is deleted while it is in use", c.DeleteGroups[i].ID)
 		}
 	}
-	return ""
+	return meterMisfit(before, after, c)
+}
+
+// checkTemporary holds the flows and groups that neither end has to the rules of a configuration.
+func (p *Problem) checkTemporary(sw int, c flow.Change) error {
+	for i := range c.Add {
+		f := &c.Add[i]
+		holds := func(t flow.Table) bool {
+			other := t.Find(f.Key())
+			return other != nil && other.Equal(f)
+		}
+		if holds(p.To[sw]) || holds(p.From[sw]) {
+			continue
+		}
+		if _, err := flow.Parse(f.String(), nil); err != nil {
+			return fmt.Errorf("it would refuse %q: %w", f.String(), err)
+		}
+	}
+	for i := range c.AddGroups {
+		g := &c.AddGroups[i]
+		holds := func(t flow.Table) bool {
+			other := t.Group(g.ID)
+			return other != nil && other.Equal(g)
+		}
+		if holds(p.To[sw]) || holds(p.From[sw]) {
+			continue
+		}
+		if _, err := flow.ParseGroup(g.String(), nil); err != nil {
+			return fmt.Errorf("it would refuse %q: %w", g.String(), err)
+		}
+	}
+	return nil
 }
 
 func usedGroups(t flow.Table) (ids []uint32) {
@@ -144,13 +183,14 @@ func usedGroups(t flow.Table) (ids []uint32) {
 func (r *replay) describe(plan *Plan, m *modelcheck.Model, maxHops int) {
 	plan.Version, plan.Result, plan.MaxHops = PlanVersion, Planned, maxHops
 	plan.Exempt, plan.NotCovered, plan.Assumptions = m.Exempt, m.NotCovered, m.Assumptions
+	plan.Assumptions = append(slices.Clip(plan.Assumptions), r.vlanAssumptions()...)
 	plan.Impact = m.Impact()
 	plan.PeakFlows = make(map[string]int, len(r.peaks))
 	for sw, peak := range r.peaks {
 		plan.PeakFlows[r.Network.Switches[sw].Name] = peak
 	}
-	for i := range r.steps {
-		plan.FlowChanges += r.steps[i].Change.Len()
+	for i := range r.changes {
+		plan.FlowChanges += r.changes[i].Len()
 	}
 	var total time.Duration
 	for i, waits := range r.waits {

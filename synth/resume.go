@@ -23,7 +23,7 @@ func Resume(ctx context.Context, problem *Problem, earlier *Plan) (*Plan, error)
 		rounds, ok = problem.remaining(earlier.Rounds[start:])
 	}
 	for stop := max(0, start-maxRewind); ok; rounds, ok = problem.remaining(earlier.Rounds[start:]) {
-		plan := &Plan{Method: earlier.Method, Tagged: earlier.Tagged, Rounds: rounds}
+		plan := &Plan{Method: earlier.Method, Tagged: earlier.Tagged, Helpers: earlier.Helpers, Rounds: rounds}
 		verdict, err := problem.certify(ctx, plan)
 		if err != nil {
 			return nil, err
@@ -53,11 +53,7 @@ func (p *Problem) remaining(rounds []Round) ([]Round, bool) {
 				left.Updates, tables[sw] = append(left.Updates, newUpdate(u.Switch, c)), next
 			}
 		}
-		if left.Updates != nil {
-			rest = append(rest, left)
-		} else if len(rest) > 0 && round.Then == Wait {
-			rest[len(rest)-1].Then = Wait
-		}
+		rest = appendRound(rest, left)
 	}
 	return rest, slices.EqualFunc(tables, p.To, flow.Table.Equal)
 }

@@ -54,11 +54,11 @@ func (p *planner) plan(ctx context.Context) (*Plan, error) {
 	switch p.Method {
 	case "":
 		p.Method = Auto
-	case Rule:
+	case Rule, Helper:
 		granularity = Rule
 	case Auto, Switch, TwoPhase, Naive:
 	default:
-		return nil, fmt.Errorf("there is no method %q; use auto, switch, rule, two-phase or naive", p.Method)
+		return nil, fmt.Errorf("there is no method %q; use auto, switch, rule, helper, two-phase or naive", p.Method)
 	}
 	a, err := p.newAttempt(ctx, p.From, granularity)
 	if err != nil {
@@ -75,48 +75,77 @@ func (p *planner) plan(ctx context.Context) (*Plan, error) {
 	case Naive:
 		return p.naive(a), nil
 	case TwoPhase:
-		return p.twoPhase(ctx, a, everyPart(a))
+		return p.twoPhase(ctx, a)
+	case Auto, Helper:
+		return p.escalate(ctx, a)
 	}
-	var possible bool
-	mayTag := p.Method == Auto && p.TagVLAN != 0
-	if p.Method == Auto {
-		a, possible, err = p.solveFiner(ctx, a, mayTag)
-	} else {
-		possible, err = a.solve(ctx, false)
-	}
-	tooFine := errors.Is(err, errTooFine)
-	if err != nil && !tooFine {
+	possible, err := a.solve(ctx, false)
+	if err != nil {
 		return nil, err
-	} else if possible {
+	}
+	if possible {
 		return p.ordered(ctx, a)
 	}
+	return p.impossible(ctx, a)
+}
+
+// escalate tries one method after the other, from the one that costs the switches least.
+func (p *planner) escalate(ctx context.Context, first *attempt) (*Plan, error) {
+	a, possible, err := p.solveFiner(ctx, first, true)
+	if possible {
+		return p.ordered(ctx, a)
+	}
+	mayTag := p.Method == Auto && p.TagVLAN != 0
+	var plan *Plan
+	if err == nil {
+		plan, err = p.withHelpers(ctx, a, mayTag)
+	}
+	if plan != nil || err != nil && !isUndecided(err) {
+		return plan, err
+	}
+	undecided := err
 	var help []string
 	if mayTag {
-		traffic, err := conflicting(ctx, a, false)
-		if err != nil {
-			return nil, err
-		}
-		plan, err := p.twoPhase(ctx, a, traffic)
-		if err != nil || plan.Result == Planned {
+		if plan, err = p.twoPhase(ctx, a); err != nil || plan.Result == Planned {
 			return plan, err
 		}
 		help = []string{plan.Reason}
 	}
-	refusal, err := p.impossible(ctx, a)
-	if err != nil {
+	if mayTag && errors.Is(undecided, errHelpersUndecided) {
+		// It was brief for the sake of the tags.
+		if plan, undecided = p.withHelpers(ctx, a, false); plan != nil || undecided != nil && !isUndecided(undecided) {
+			return plan, undecided
+		}
+	}
+	if plan, err = p.impossible(ctx, a); err != nil {
 		return nil, err
 	}
-	if refusal.Help = append(refusal.Help, help...); tooFine {
-		refusal.Result, refusal.Reason = Unknown, errTooFine.Error()
+	plan.Help = append(plan.Help, help...)
+	if undecided != nil {
+		plan.Result, plan.Reason = Unknown, undecided.Error()
 	}
-	return refusal, nil
+	return plan, nil
+}
+
+// withHelpers returns nil if no helpers give the flows an order.
+func (p *planner) withHelpers(ctx context.Context, stuck *attempt, brief bool) (*Plan, error) {
+	a, err := p.solveWithHelpers(ctx, stuck, brief)
+	if a == nil {
+		return nil, err
+	}
+	return p.ordered(ctx, a)
+}
+
+// isUndecided reports whether an error is a method's, which has neither found a plan nor ruled one out.
+func isUndecided(err error) bool {
+	return errors.Is(err, errTooFine) || errors.Is(err, errHelpersUndecided)
 }
 
 var errTooFine = errors.New("the switches have no order, and their flows overlap in too many ways to be ordered one by one")
 
 // solveFiner solves by switch, and else by rule. It returns the attempt that had the last word.
 func (p *planner) solveFiner(ctx context.Context, coarse *attempt, goOn bool) (_ *attempt, possible bool, err error) {
-	finer := len(coarse.stepOf) < p.flowChanges()
+	finer := coarse.divisible()
 	if possible, err = coarse.solve(ctx, goOn && !finer); possible || err != nil || !finer {
 		return coarse, possible, err
 	}
@@ -130,13 +159,6 @@ func (p *planner) solveFiner(ctx context.Context, coarse *attempt, goOn bool) (_
 	return fine, possible, err
 }
 
-func (p *planner) flowChanges() (n int) {
-	for i := range p.changes {
-		n += p.changes[i].Len()
-	}
-	return n
-}
-
 func (p *planner) ordered(ctx context.Context, a *attempt) (*Plan, error) {
 	best, err := p.shorten(ctx, a)
 	if err != nil {
@@ -147,9 +169,20 @@ func (p *planner) ordered(ctx context.Context, a *attempt) (*Plan, error) {
 	a = best.attempt
 	plan := &Plan{Method: a.method, Optimal: best.proven}
 	plan.Rounds = a.rounds(best.schedule)
+	if p.Method == Helper {
+		plan.Method = Helper
+	}
+	if plan.Method == Helper {
+		// The rounds are the fewest for these helpers; others might need fewer.
+		plan.Helpers, plan.Optimal = a.listHelpers(plan.Rounds), false
+	}
 	verdict, err := p.approve(ctx, plan)
 	if err != nil {
 		return nil, err
+	}
+	if !verdict.Safe && a.method == Helper {
+		// Split flows are not quite real ones, as where an action sets in_port to a number that is no port.
+		return nil, errHelpersUndecided
 	}
 	if !verdict.Safe {
 		return nil, fmt.Errorf("the verifier refused the planner's own plan, which is a bug in Cutover: round %d: %s: %v", verdict.Round, verdict.Reason, verdict.Finding)
@@ -159,11 +192,15 @@ func (p *planner) ordered(ctx context.Context, a *attempt) (*Plan, error) {
 
 func (p *planner) approve(ctx context.Context, plan *Plan) (*Verdict, error) {
 	defer timer(&p.stats.Verify)()
-	return p.certify(ctx, plan)
+	plan.Rounds = p.withMeters(plan.Rounds)
+	// The verifier gets the problem as it was posed.
+	posed := *p.Problem
+	posed.onlyNamedVLANs = false
+	return posed.certify(ctx, plan)
 }
 
 func (p *planner) naive(a *attempt) *Plan {
-	plan := &Plan{Method: Naive, Rounds: a.rounds(nil)}
+	plan := &Plan{Method: Naive, Rounds: p.withMeters(a.rounds(nil))}
 	r, _ := p.replay(plan)
 	r.describe(plan, a.model, a.model.Hops)
 	a.describeLoad(plan, make([]int32, len(a.stepOf)))

@@ -132,6 +132,7 @@ func (t *planText) planned() {
 		t.roundsBySwitch()
 	}
 	t.demands("Why this order", p.Because)
+	t.List("Helper flows, which are deleted again", p.Helpers)
 	t.List("Tagged on the way", p.Tagged)
 }
 

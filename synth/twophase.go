@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/cutover-sdn/cutover/internal/update"
+	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth/internal/order"
 	"github.com/cutover-sdn/cutover/synth/internal/tags"
@@ -16,18 +17,17 @@ import (
 // After this many rounds of tagging just the conflicting packets, all those of a stuck part are tagged.
 const maxSparingPasses = 8
 
-func trafficOf(a *attempt, part int) (traffic []update.Traffic) {
-	for source := range a.parts[part].Sources() {
-		traffic = append(traffic, a.parts[part].Traffic(source)...)
+func trafficOf(part *modelcheck.Part) (traffic []update.Traffic) {
+	for source := range part.Sources() {
+		traffic = append(traffic, part.Traffic(source)...)
 	}
 	return traffic
 }
 
-// everyPart returns all the traffic that the update affects.
-func everyPart(a *attempt) (traffic []update.Traffic) {
-	a.parts = a.model.Parts(nil)
-	for i := range a.parts {
-		traffic = append(traffic, trafficOf(a, i)...)
+// affected returns all the traffic that the update affects.
+func affected(a *attempt) (traffic []update.Traffic) {
+	for _, part := range a.model.Parts(nil) {
+		traffic = append(traffic, trafficOf(part)...)
 	}
 	return traffic
 }
@@ -39,7 +39,7 @@ func conflicting(ctx context.Context, a *attempt, wholeParts bool) (traffic []up
 			continue
 		}
 		if wholeParts {
-			traffic = append(traffic, trafficOf(a, i)...)
+			traffic = append(traffic, trafficOf(a.parts[i])...)
 			continue
 		}
 		core, err := order.Minimize(ctx, a.ordered[i].Problem, o.Conflict)
@@ -55,83 +55,167 @@ func conflicting(ctx context.Context, a *attempt, wholeParts bool) (traffic []up
 	return traffic, nil
 }
 
-func noTwoPhase(cause string) *Plan {
-	return &Plan{Result: Unknown, Method: TwoPhase, Reason: "a two-phase update cannot be used: " + cause}
+func unusable(format string, args ...any) error {
+	return &tags.UnusableError{Reason: fmt.Sprintf(format, args...)}
 }
 
-// twoPhase moves some traffic to a tagged copy of the target, orders the real
-// tables for the rest, and takes the copy away. It tags more until the rest has an order.
-func (p *planner) twoPhase(ctx context.Context, first *attempt, fresh []update.Traffic) (*Plan, error) {
+// twoPhase tries the ways to tag, from the one that costs and assumes least.
+// Auto tags just the traffic that has no order, if it can.
+func (p *planner) twoPhase(ctx context.Context, first *attempt) (*Plan, error) {
+	refusal := &Plan{Result: Unknown, Method: TwoPhase, Reason: "a two-phase update cannot be used: "}
 	if p.TagVLAN == 0 {
-		plan := noTwoPhase("no VLAN is set aside for version tags")
-		plan.Help = []string{"set tag_vlan under [update] to a VLAN that is free on every link"}
-		return plan, nil
+		refusal.Reason += "no VLAN is set aside for version tags"
+		refusal.Help = []string{"set tag_vlan under [update] to a VLAN that is free on every link"}
+		return refusal, nil
 	}
+	starts := [][]update.Traffic{affected(first)}
+	if p.Method == Auto {
+		few, err := conflicting(ctx, first, false)
+		if err != nil {
+			return nil, err
+		}
+		if len(few) > 0 && !slices.Equal(few, starts[0]) {
+			starts = slices.Insert(starts, 0, few)
+		}
+	}
+	var cause *tags.UnusableError
+	for _, problem := range [...]*Problem{p.Problem, p.withOnlyNamedVLANs()} {
+		for i := 0; problem != nil && i < len(starts); i++ {
+			plan, err := p.tagUnder(ctx, problem, first.model, starts[i])
+			if !errors.As(err, &cause) {
+				return plan, err
+			}
+		}
+	}
+	refusal.Reason += cause.Reason
+	return refusal, nil
+}
+
+// tagUnder tries a lean scaffold, and then the plain one, which tags no more than is asked.
+func (p *planner) tagUnder(ctx context.Context, problem *Problem, model *modelcheck.Model, traffic []update.Traffic) (*Plan, error) {
+	under := *p
+	under.Problem = problem
+	defer func() { p.stats = under.stats }()
+	request := tags.Request{
+		Network: p.Network, From: p.From, To: p.To, Own: p.Own, NoBundles: p.NoBundles, VLAN: p.TagVLAN, Lean: true,
+		Meets: func(tables []flow.Table, traffic []update.Traffic) (tags.Used, error) {
+			return usedFlows(ctx, model, tables, traffic)
+		},
+	}
+	plan, leanErr := under.tag(ctx, request, traffic)
+	if _, refused := errors.AsType[*tags.UnusableError](leanErr); !refused {
+		return plan, leanErr
+	}
+	request.Lean = false
+	plan, err := under.tag(ctx, request, traffic)
+	if _, refused := errors.AsType[*tags.UnusableError](err); refused {
+		return nil, leanErr
+	}
+	return plan, err
+}
+
+// tag moves some traffic to a tagged copy of the target, orders the real tables
+// for the rest, and takes the copy away. It tags more until the rest has an order.
+func (p *planner) tag(ctx context.Context, request tags.Request, first []update.Traffic) (*Plan, error) {
 	var traffic []update.Traffic
 	tagged := map[update.Traffic]bool{}
-	for pass := 0; ; pass++ {
-		before := len(traffic)
-		for _, t := range fresh {
+	grow := func(more []update.Traffic) (grown bool) {
+		for _, t := range more {
 			if !tagged[t] {
-				tagged[t], traffic = true, append(traffic, t)
+				tagged[t], grown = true, true
+				traffic = append(traffic, t)
 			}
 		}
-		if pass > 0 && len(traffic) == before {
-			return noTwoPhase("what has no order is a matter of capacity, or of packets that have a VLAN tag of their own"), nil
-		}
-		used, err := p.usedFlows(ctx, first, traffic)
+		return grown
+	}
+	grow(first)
+	for pass := 0; ; pass++ {
+		scaffold, err := request.Build(traffic)
 		if err != nil {
 			return nil, err
 		}
-		scaffold, err := tags.Build(tags.Request{Network: p.Network, From: p.From, To: p.To, VLAN: p.TagVLAN, Traffic: traffic, Used: used})
-		if err != nil {
-			return noTwoPhase(err.Error()), nil
-		}
-		from := slices.Clone(p.From)
-		for sw := range from {
-			from[sw] = from[sw].Apply(install(scaffold.Copies[sw])).Apply(install(scaffold.Ingress[sw]))
-			if room, limited := p.room(sw, from[sw]); limited && room < 0 {
-				s := p.Network.Switches[sw]
-				return noTwoPhase(fmt.Sprintf("switch %s would hold %d flows, and its capacity is %d", s.Name, len(from[sw].Flows), s.Capacity)), nil
-			}
-		}
-		rest, err := p.newAttempt(ctx, from, Switch)
+		rest, possible, err := p.solveBeside(ctx, scaffold)
 		if err != nil {
 			return nil, err
 		}
-		rest, possible, err := p.solveFiner(ctx, rest, true)
-		switch {
-		case err != nil && !errors.Is(err, errTooFine):
-			return nil, err
-		case possible:
-			return p.assemble(ctx, scaffold, rest.rounds(order.Combine(rest.ordered)), traffic)
+		if possible {
+			return p.assemble(ctx, scaffold, rest)
 		}
-		if fresh, err = conflicting(ctx, rest, pass >= maxSparingPasses); err != nil {
+		more, err := conflicting(ctx, rest, pass >= maxSparingPasses)
+		if err != nil {
 			return nil, err
+		}
+		if !grow(more) {
+			return p.finishWithHelpers(ctx, scaffold, rest)
 		}
 	}
 }
 
-func (p *planner) usedFlows(ctx context.Context, a *attempt, traffic []update.Traffic) ([]map[*flow.Flow]bool, error) {
-	used, locks := make([]map[*flow.Flow]bool, len(p.To)), make([]sync.Mutex, len(p.To))
-	if len(traffic) == 0 {
-		return used, nil
+// solveBeside orders the real tables while the switches also hold a scaffold.
+func (p *planner) solveBeside(ctx context.Context, s tags.Scaffold) (rest *attempt, possible bool, err error) {
+	from := slices.Clone(p.From)
+	for sw := range from {
+		from[sw] = from[sw].Apply(install(s.Copies[sw])).Apply(install(s.Ingress[sw]))
+		if room, limited := p.room(sw, from[sw]); limited && room < 0 {
+			full := p.Network.Switches[sw]
+			return nil, false, unusable("switch %s would hold %d flows, and its capacity is %d", full.Name, len(from[sw].Flows), full.Capacity)
+		}
 	}
-	return used, a.model.Meets(ctx, p.To, traffic, func(sw int, f *flow.Flow) {
+	if rest, err = p.newAttempt(ctx, from, Switch); err != nil {
+		return nil, false, err
+	}
+	rest, possible, err = p.solveFiner(ctx, rest, true)
+	if errors.Is(err, errTooFine) {
+		err = nil
+	}
+	return rest, possible, err
+}
+
+// finishWithHelpers is for a conflict that tags cannot lift. Auto may still order it with helpers.
+func (p *planner) finishWithHelpers(ctx context.Context, s tags.Scaffold, rest *attempt) (*Plan, error) {
+	if p.Method == Auto && len(s.Traffic) > 0 {
+		helped, err := p.solveWithHelpers(ctx, rest, true)
+		if helped != nil {
+			return p.assemble(ctx, s, helped)
+		}
+		if err != nil && !errors.Is(err, errHelpersUndecided) {
+			return nil, err
+		}
+	}
+	i := rest.firstConflict()
+	core, err := order.Minimize(ctx, rest.ordered[i].Problem, rest.outcomes[i].Conflict)
+	if err != nil {
+		return nil, err
+	}
+	for _, c := range core {
+		if c.Trace == nil {
+			return nil, unusable("beside the tagged copies, no order of the real flows keeps %q", rest.breachOf(c.Cause).property)
+		}
+	}
+	path := rest.parts[i].Describe(core[0].Trace).Path
+	return nil, unusable("what has no order cannot be tagged, as when a packet has a VLAN tag of its own: %v", path)
+}
+
+func usedFlows(ctx context.Context, m *modelcheck.Model, tables []flow.Table, traffic []update.Traffic) (tags.Used, error) {
+	used, locks := make(tags.Used, len(tables)), make([]sync.Mutex, len(tables))
+	return used, m.Meets(ctx, tables, traffic, func(sw int, f *flow.Flow) {
 		locks[sw].Lock()
 		defer locks[sw].Unlock()
 		if used[sw] == nil {
-			used[sw] = map[*flow.Flow]bool{}
+			used[sw] = map[flow.Key]bool{}
 		}
-		used[sw][f] = true
+		if f != nil {
+			used[sw][f.Key()] = true
+		}
 	})
 }
 
 func install(t flow.Table) flow.Change { return flow.Diff(flow.Table{}, t) }
 func remove(t flow.Table) flow.Change  { return flow.Diff(t, flow.Table{}) }
 
-func (p *planner) assemble(ctx context.Context, s tags.Scaffold, middle []Round, traffic []update.Traffic) (*Plan, error) {
-	plan := &Plan{Method: TwoPhase}
+func (p *planner) assemble(ctx context.Context, s tags.Scaffold, rest *attempt) (*Plan, error) {
+	middle := rest.rounds(order.Combine(rest.ordered))
+	plan := &Plan{Method: TwoPhase, Helpers: rest.listHelpers(middle)}
 	add := func(tables []flow.Table, change func(flow.Table) flow.Change, then Then) {
 		round := Round{Then: then}
 		for sw, t := range tables {
@@ -159,7 +243,7 @@ func (p *planner) assemble(ctx context.Context, s tags.Scaffold, middle []Round,
 	if last := len(plan.Rounds) - 1; last >= 0 {
 		plan.Rounds[last].Then = Wait
 	}
-	for _, t := range traffic {
+	for _, t := range s.Traffic {
 		packets := t.Match.String()
 		if t.Match == (flow.Match{}) {
 			packets = "any packet"
@@ -174,7 +258,7 @@ func (p *planner) assemble(ctx context.Context, s tags.Scaffold, middle []Round,
 	case verdict.Safe:
 		return plan, nil
 	case verdict.Finding == nil:
-		return noTwoPhase(verdict.Reason), nil
+		return nil, unusable("%s", verdict.Reason)
 	}
-	return noTwoPhase(fmt.Sprintf("tags would break %s (a switch reads only one VLAN tag, and a property can see it)", verdict.Finding)), nil
+	return nil, unusable("tags would break %s (a switch reads only one VLAN tag, and a property can see it)", verdict.Finding)
 }

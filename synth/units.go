@@ -21,7 +21,8 @@ type units struct {
 	stepOf    []int32     // by variable
 	noBundles []bool      // by switch: it has no bundles
 
-	load *load.Model // once there is a model
+	splits *splits     // nil unless it is a search with helpers
+	load   *load.Model // once there is a model
 }
 
 func (p *Problem) newUnits(from []flow.Table) *units {
@@ -33,12 +34,20 @@ func (p *Problem) newUnits(from []flow.Table) *units {
 }
 
 func (u *units) add(sw int, c flow.Change, each bool) {
-	step := update.Step{Switch: sw, Change: c, Each: each || u.noBundles[sw]}
+	u.addStep(update.Step{Switch: sw, Change: withoutMeters(c), Each: each || u.noBundles[sw]})
+}
+
+func (u *units) addStep(step update.Step) {
 	u.first = append(u.first, guard.Var(len(u.stepOf)))
 	for range step.Vars() {
 		u.stepOf = append(u.stepOf, int32(len(u.steps)))
 	}
 	u.steps = append(u.steps, step)
+}
+
+// divisible reports whether some variable stands for several flows or groups.
+func (u *units) divisible() bool {
+	return slices.ContainsFunc(u.steps, func(s update.Step) bool { return !s.Each && s.Change.Len() > 1 })
 }
 
 // item returns what one variable changes.
@@ -84,19 +93,32 @@ func (u *units) name(v guard.Var) string {
 
 const groupPromise = "groups exist while in use"
 
-// danglingGroups forbids the states in which a switch would hold something that uses a group it lacks.
-func (u *units) danglingGroups() (constraints []guard.Constraint) {
+// missingGroups returns, by switch and id, the literal under which a group is not there.
+func (u *units) missingGroups() map[int]map[uint32]guard.Lit {
+	missing := map[int]map[uint32]guard.Lit{}
 	for i, step := range u.steps {
-		c, from := &step.Change, u.from[step.Switch]
+		c := &step.Change
 		if !step.Each || len(c.AddGroups)+len(c.DeleteGroups) == 0 {
 			continue
 		}
+		missing[step.Switch] = map[uint32]guard.Lit{}
 		v := u.first[i] + guard.Var(len(c.Delete)+len(c.Add))
-		missing := map[uint32]guard.Lit{}
 		for k, g := range slices.Concat(c.AddGroups, c.DeleteGroups) {
-			if deleted := k >= len(c.AddGroups); deleted || from.Group(g.ID) == nil {
-				missing[g.ID] = guard.Is(v+guard.Var(k), deleted)
+			if deleted := k >= len(c.AddGroups); deleted || u.from[step.Switch].Group(g.ID) == nil {
+				missing[step.Switch][g.ID] = guard.Is(v+guard.Var(k), deleted)
 			}
+		}
+	}
+	return missing
+}
+
+// danglingGroups forbids the states in which a switch would hold something that uses a group it lacks.
+func (u *units) danglingGroups() (constraints []guard.Constraint) {
+	bySwitch := u.missingGroups()
+	for i, step := range u.steps {
+		missing, from := bySwitch[step.Switch], u.from[step.Switch]
+		if len(missing) == 0 {
+			continue
 		}
 		uses := func(user guard.Lit, ids []uint32) {
 			for _, id := range ids {
@@ -138,6 +160,9 @@ func groupsUsed(from flow.Table, c flow.Change) (before, after []uint32) {
 
 // rounds turns a schedule into bundles. Variables that it leaves out go first.
 func (u *units) rounds(schedule order.Schedule) []Round {
+	if u.splits != nil {
+		return u.roundsWithHelpers(schedule)
+	}
 	roundOf, waits := schedule.Timing(len(u.stepOf))
 	var rounds []Round
 	for _, wait := range waits {

@@ -27,6 +27,19 @@ func (p *Problem) certify(ctx context.Context, plan *Plan) (*Verdict, error) {
 	if flaw != nil {
 		return flaw, nil
 	}
+	verdict, err := r.certify(ctx, plan)
+	if err != nil || verdict.Safe || !r.usesTags() {
+		return verdict, err
+	}
+	// A plan assumes no more of the hosts than it has to.
+	if narrower := p.withOnlyNamedVLANs(); narrower != nil {
+		r.Problem = narrower
+		return r.certify(ctx, plan)
+	}
+	return verdict, nil
+}
+
+func (r *replay) certify(ctx context.Context, plan *Plan) (*Verdict, error) {
 	m, err := r.newModel(ctx)
 	if err != nil {
 		return nil, err

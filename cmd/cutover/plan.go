@@ -42,7 +42,7 @@ plan that changes something.`,
 	asHTML := flags.Bool("html", false, "print one web page that draws the plan")
 	explain := flags.Bool("explain", false, "say why the rounds are in this order, even for a large plan or in JSON")
 	choiceFlag(cmd, &options.Method, "method", "the kind of plan, in place of TO's [update] method",
-		synth.Auto, synth.Switch, synth.Rule, synth.TwoPhase, synth.Naive)
+		synth.Auto, synth.Switch, synth.Rule, synth.Helper, synth.TwoPhase, synth.Naive)
 	flags.BoolVar(&options.Optimal, "optimal", false, "find the fewest rounds, then the fewest waits")
 	strict := strictFlag(cmd)
 	failOnLoss := flags.Bool("fail-on-loss", false, "exit with 2 if some host loses traffic under TO, or may")

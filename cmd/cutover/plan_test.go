@@ -24,7 +24,7 @@ func TestPlan(t *testing.T) {
 		{"plan red.toml green.toml --html", 0, "<!doctype html>\n...\n...red.toml to green.toml...\n...", ""},
 		{"plan red.toml broken.toml --html", 2, "<!doctype html>\n...", ""},
 		{"plan red.toml green.toml --html --json", 1, "", "... choose one\n..."},
-		{"plan red.toml green.toml --method fast", 1, "", "... use one of auto, switch, rule, two-phase, naive\n..."},
+		{"plan red.toml green.toml --method fast", 1, "", "... use one of auto, switch, rule, helper, two-phase, naive\n..."},
 		{"__complete plan a b --method t", 0, "...\ntwo-phase\n...", "..."},
 	} {
 		c.check(t)

@@ -84,7 +84,7 @@ func (r Report) Join(n int, name func(i int) string) string {
 	return strings.Join(names, ", ")
 }
 
-// Edit is one flow or group that changes, in the syntax of ovs-ofctl.
+// Edit is one flow, group or meter that changes, in the syntax of ovs-ofctl.
 // Before is empty if it is added, and After if it is deleted.
 type Edit struct {
 	Before string `json:"before,omitempty"`
@@ -94,6 +94,9 @@ type Edit struct {
 // Edits lists a change to a table, in the order in which a switch takes it.
 func Edits(table flow.Table, change *flow.Change) []Edit {
 	edits := make([]Edit, 0, change.Len())
+	for _, m := range change.AddMeters {
+		edits = append(edits, Edit{text(table.Meter(m.ID)), text(&m)})
+	}
 	for _, g := range change.AddGroups {
 		edits = append(edits, Edit{text(table.Group(g.ID)), text(&g)})
 	}
@@ -105,6 +108,9 @@ func Edits(table flow.Table, change *flow.Change) []Edit {
 	}
 	for _, g := range change.DeleteGroups {
 		edits = append(edits, Edit{Before: text(&g)})
+	}
+	for _, m := range change.DeleteMeters {
+		edits = append(edits, Edit{Before: text(&m)})
 	}
 	return edits
 }

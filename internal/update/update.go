@@ -53,6 +53,8 @@ type Step struct {
 	Switch int
 	Change flow.Change
 	Each   bool // a variable for each of Delete, Add, AddGroups and DeleteGroups, in that order
+
+	Unordered bool // it may come before or after the switch's other steps, which change other flows
 }
 
 // Vars counts the step's variables.

@@ -6,11 +6,21 @@ import "github.com/cutover-sdn/cutover/openflow/flow"
 // Term matches, or sets, the version tag of a two-phase update.
 func Term(vlan uint16) flow.Term { return flow.Exact(flow.VLANVID, flow.VLANPresent|uint64(vlan)) }
 
-// FirstFlow returns the first flow that matches on the version tag, or nil. VLAN 0 stands for no tags.
-func FirstFlow(flows []flow.Flow, vlan uint16) *flow.Flow {
+// Uses reports whether a flow matches on the version tag or sets it.
+func Uses(f *flow.Flow, vlan uint16) bool {
 	tag := Term(vlan)
-	for i := range flows {
-		if vlan != 0 && flows[i].Match.Get(flow.VLANVID) == tag {
+	for a := range flow.Walk(f.Do.Actions()) {
+		if a.Kind == flow.SetField && a.Set == tag {
+			return true
+		}
+	}
+	return f.Match.Get(flow.VLANVID) == tag
+}
+
+// FirstFlow returns the first flow that uses the version tag, or nil. VLAN 0 stands for no tags.
+func FirstFlow(flows []flow.Flow, vlan uint16) *flow.Flow {
+	for i := 0; vlan != 0 && i < len(flows); i++ {
+		if Uses(&flows[i], vlan) {
 			return &flows[i]
 		}
 	}

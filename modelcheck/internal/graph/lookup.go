@@ -227,7 +227,8 @@ func (o *oracle) settled(v guard.Var, isNew bool) bool {
 // precedes reports whether one of a switch's variables is sure to change before another.
 // Single flows may be put in any order.
 func (o *oracle) precedes(v, w guard.Var) bool {
-	return o.stepOf[v] < o.stepOf[w] && !o.Steps[o.stepOf[v]].Each && !o.Steps[o.stepOf[w]].Each
+	first, then := &o.Steps[o.stepOf[v]], &o.Steps[o.stepOf[w]]
+	return o.stepOf[v] < o.stepOf[w] && !first.Each && !then.Each && !first.Unordered && !then.Unordered
 }
 
 func (o *oracle) isNew(v guard.Var) bool {
