@@ -39,7 +39,7 @@ func (p *planner) shorten(ctx context.Context, a *attempt) (best candidate, err 
 	best = candidate{attempt: a, schedule: order.Combine(a.ordered)}
 	ctx, cancel := p.leavingTimeToVerify(ctx)
 	defer cancel()
-	mayDivide := a.method == Switch && len(a.stepOf) < p.flowChanges()
+	mayDivide := a.method == Switch && a.divisible()
 	if p.Method == Auto && !p.hasty && best.schedule.Rounds() > 1 && (mayDivide || !p.Optimal) {
 		if best, err = p.shortPass(ctx, best, mayDivide); err != nil {
 			return best, err

@@ -38,12 +38,12 @@ func (m Message) FlowUpdate() (byOthers, ok bool) {
 		return false, false
 	}
 	kind, _, entries, err := m.Part()
-	all := reader{rest: entries}
-	if err != nil || kind != DumpExtension || all.u32() != onf || all.u32() != onfFlowMonitor {
+	all := reader{Rest: entries}
+	if err != nil || kind != DumpExtension || all.U32() != onf || all.U32() != onfFlowMonitor {
 		return false, false
 	}
-	for all.more() {
-		if r := all.sized(); r.u16() != eventOwnChange || r.short {
+	for all.More() {
+		if r := all.Sized(); r.U16() != eventOwnChange || r.Short {
 			return true, true
 		}
 	}
@@ -60,13 +60,13 @@ func (m Message) MonitorPause() (paused, ok bool) {
 
 // ActiveFlows adds up the flows of the tables in one part of a dump.
 func ActiveFlows(entries []byte) (count int64, err error) {
-	r := reader{rest: entries}
-	for r.more() {
-		r.take(4)
-		count += int64(r.u32())
-		r.take(16)
+	r := reader{Rest: entries}
+	for r.More() {
+		r.Take(4)
+		count += int64(r.U32())
+		r.Take(16)
 	}
-	return count, r.check("tables")
+	return count, check(&r, "tables")
 }
 
 // AppendFlowRequest asks for the flows of a key's table whose match is the key's or narrower.
