@@ -8,6 +8,7 @@ import (
 
 	"github.com/cutover-sdn/cutover/controller/api"
 	"github.com/cutover-sdn/cutover/controller/internal/fleet"
+	"github.com/cutover-sdn/cutover/controller/internal/view"
 	"github.com/cutover-sdn/cutover/internal/drain"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/topology"
@@ -174,9 +175,13 @@ func (t *term) drained(status *api.Status) (list []api.Drained) {
 	if head.Drains == nil || status.Applied == nil {
 		return nil
 	}
+	net := t.machine.Cabling()
 	changing := status.Between != nil || slices.ContainsFunc(status.Active, func(r api.Report) bool { return !r.Started.IsZero() })
 	for _, name := range head.Drains.Parts {
 		d := api.Drained{Part: name, State: api.DrainMeasuring}
+		if p, err := drain.Find(net, name); err == nil && p.Link != nil {
+			d.Link = &api.Link{A: view.Port(net, p.Link.A), B: view.Port(net, p.Link.B)}
+		}
 		if g := t.gauges[name]; g.applied == head.Applied {
 			d.State, d.Since, d.Packets = g.state, g.since, g.packets
 		}

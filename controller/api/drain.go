@@ -26,6 +26,7 @@ const (
 // Drained is a switch or link that is out of service.
 type Drained struct {
 	Part    string     `json:"part"`
+	Link    *Link      `json:"link,omitempty"` // nil for a switch
 	State   DrainState `json:"state"`
 	Since   time.Time  `json:"since,omitzero"`    // when it came into this state
 	Packets uint64     `json:"packets,omitempty"` // that passed through between the last two readings, a second apart

@@ -19,6 +19,10 @@ declare namespace Api {
     property: string;
     since: string;
   }
+  interface Crossing {
+    part: string;
+    path: Path;
+  }
   interface Delivery {
     from: string;
     packet: string;
@@ -33,6 +37,24 @@ declare namespace Api {
     round?: number;
     text: string;
     then: string[];
+  }
+  interface Drain {
+    author?: string;
+    dry_run?: boolean;
+    fail_on_loss?: boolean;
+    hold?: boolean;
+    message?: string;
+    parts: string[];
+    plan_id?: string;
+  }
+  interface Drained {
+    hosts?: string[];
+    link?: Link;
+    packets?: number;
+    part: string;
+    since?: string;
+    state: "measuring" | "in-use" | "safe" | "away";
+    target?: boolean;
   }
   interface Drift {
     count: number;
@@ -94,6 +116,7 @@ declare namespace Api {
   interface Impact {
     connections?: Delivery[];
     connections_total?: number;
+    drained?: Crossing[];
     gained: Delivery[];
     gained_total: number;
     lost: Delivery[];
@@ -133,11 +156,14 @@ declare namespace Api {
     during: number;
   }
   interface Path {
+    dead_links?: string[];
     fate: "delivered" | "dropped" | "controller" | "local" | "dead-link" | "loop" | "not-covered";
     from: string;
+    given?: string;
     headers?: string;
     hops: Hop[];
     host?: string;
+    misses?: string;
     packet: string;
   }
   interface Plan {
@@ -148,6 +174,7 @@ declare namespace Api {
     expected_seconds: number;
     flow_changes: number;
     help?: string[];
+    helpers?: string[];
     impact?: Impact;
     least_peak?: boolean;
     max_hops: number;
@@ -237,6 +264,7 @@ declare namespace Api {
     approval: boolean;
     between?: Between;
     broken?: Broken[];
+    drained?: Drained[];
     drift: Drift[];
     hosts: Host[];
     leadership: Leadership;

@@ -71,6 +71,8 @@ func TestApprovingFollowingAndRollingBack(t *testing.T) {
 	b.see(".notice", "aborted after round 1 of 3")
 	b.see(".caption", "Stopped after round 1")
 	b.seeOnly(".switch.done > text:not(.trouble)", "C1")
+	b.see(".summary", "Between green and red")
+	b.see(".banners", "drift is not being mended")
 	b.picture("aborted")
 	b.click("button", "Plan a rollback to green")
 	b.click("dialog button", "Plan it")
@@ -124,6 +126,48 @@ func TestTroubleIsShown(t *testing.T) {
 	b.click(".back", "")
 	b.see(".notice", "typo.toml:1")
 	b.picture("rejected")
+
+	lab.SetLink(topology.Port{Switch: red.Network.SwitchIndex()["C1"], Number: 3}, false)
+	b.see(".banners", "Broken now: “H1 reaches H3”")
+	b.click(".banners a", "Draw the packet")
+	b.see(".fate", "dead link")
+	b.picture("broken")
+	b.click("nav a", "History")
+	b.see(".banners", "was rejected: typo.toml")
+}
+
+func TestDrainingFromTheMap(t *testing.T) {
+	startChromium(t)
+	red := testlab.Example(t, "red")
+	lab := testlab.Start(t, red, controller.Options{})
+	lab.Apply("red", red)
+	b := openLab(t, lab)
+	run := func(name, button, update string) {
+		t.Helper()
+		b.click(".switch", name)
+		b.click("aside button", button)
+		b.click("dialog button", "Plan it")
+		b.seeOnly("h1", update)
+		b.click("button", "Approve and run")
+		b.click("dialog button", "Run it")
+		b.see(".summary", "In force: "+update)
+	}
+	run("C1", "Drain this switch", "drain-C1")
+	b.see(".banners", "C1 is drained: safe to unplug")
+	b.seeOnly(".switch text.trouble", "drained")
+	b.picture("drained")
+	b.do(chromedp.EmulateViewport(390, 800))
+	b.see(".summary strong", "drain-C1")
+	b.picture("phone")
+	b.do(chromedp.EmulateViewport(1360, 820))
+	run("C1", "Undrain this switch", "undrain-C1")
+	lab.MustHold(red)
+
+	run("C1", "Drain link", "drain-C1_1")
+	b.see(".legend", "drained link")
+	b.click(".switch", "A1")
+	b.see("aside button", "Undrain link")
+	b.picture("drained-link")
 }
 
 func TestTokenAndNamesOnTheLivePage(t *testing.T) {

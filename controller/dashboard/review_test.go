@@ -59,6 +59,9 @@ func (b *tab) crosses(route string, names map[string]bool) {
 func TestSteppingThroughAPlanByKeyboard(t *testing.T) {
 	b := review(t, "green", fromRed(t, testlab.Example(t, "green")), synth.Auto)
 	b.see(".verdict", "Verified safe")
+	b.see(".impact", "No host loses or gains traffic")
+	b.see(".figures div", "1wait")
+	b.seeOnly(".then.wait", "wait for packets in flight to leave · 15 ms")
 	b.seeOnly(".host text", "H1", "H2", "H3", "H4")
 	b.crosses("before", map[string]bool{"A1": true, "C1": true, "C2": false})
 	b.crosses("after", map[string]bool{"A1": true, "C1": false, "C2": true})
@@ -154,6 +157,53 @@ func TestRefusalsOpenOnTheirCounterexample(t *testing.T) {
 	b.see(".evidence[aria-pressed=true]", " before ")
 	b.see("h2", "What would help")
 	b.picture("impossible")
+}
+
+func TestALossComesFirstAndIsNeverGreen(t *testing.T) {
+	cut := testlab.Example(t, "red")
+	cut.Properties = nil
+	cut.Tables[cut.Network.SwitchIndex()["C1"]] = flow.Table{}
+	b := review(t, "cut", fromRed(t, cut), synth.Auto)
+	b.see(".heading + .impact .bad", "Traffic is lost for 2 pairs of hosts")
+	b.seeOnly(".good")
+	b.seeOnly(".fate text", "✕ new path: dropped")
+	b.click(".impact button", "H3 loses H1")
+	b.crosses("after", map[string]bool{"A3": true, "C1": true, "A1": false})
+	b.picture("loss")
+	b.do(chromedp.EmulateViewport(390, 800))
+	b.see(".banners .bad", "Traffic is lost")
+	b.picture("loss-phone")
+}
+
+func TestEachRoundShowsItsFullestLinks(t *testing.T) {
+	load := func(rate string) *synth.Problem {
+		text := string(testlab.Example(t, "green").Marshal()) + `
+[bandwidth]
+default = "10G"
+"A1:3" = "1G"
+"A1:4" = "500M"
+[[demand]]
+from = "H1"
+match = "ip,nw_dst=10.0.0.3"
+rate = "` + rate + `"`
+		green, err := configs.Parse("green.toml", []byte(text))
+		if err != nil {
+			t.Fatal(err)
+		}
+		return fromRed(t, green)
+	}
+	b := review(t, "green", load("450M"), synth.Auto)
+	b.see(".figures div", "90%peak load")
+	b.see(".rounds > :nth-child(2) .load", "A1:4 > C2:190%")
+	b.press("]]")
+	b.see(".load-label", "90%")
+	b.see(".load-label", "45%")
+	b.picture("load")
+
+	b = review(t, "green", load("600M"), synth.Auto)
+	b.see(".load.bad", "120%")
+	b.seeOnly(".load-label.bad", "120%")
+	b.picture("overload")
 }
 
 func TestEveryMethodIsDrawn(t *testing.T) {

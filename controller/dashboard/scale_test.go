@@ -61,6 +61,28 @@ func TestAFatTreeOf1125Switches(t *testing.T) {
 	review(t, "fat tree", to.Problem(from.Tables), synth.Auto).staysUsable("fat-tree", to.Network)
 }
 
+func TestTheChangedPartOf300SwitchesIsInFocus(t *testing.T) {
+	net, err := topology.SmallWorld(300, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	from, to := generate(t, workload.Spec{Kind: workload.Diamond, Network: net, Changing: 24, Seed: 1})
+	var changed []string
+	for i, s := range to.Network.Switches {
+		if !from.Tables[i].Equal(to.Tables[i]) {
+			changed = append(changed, s.Name)
+		}
+	}
+	b := review(t, "reroute", to.Problem(from.Tables), synth.Auto)
+	b.seeOnly(".switch.pending > text", changed...)
+	b.picture("focus")
+	b.click(".tools button", "Show all 300 switches")
+	b.see(".surface[aria-label*='300 switches']", "")
+	b.picture("unfocused")
+	b.press("f")
+	b.seeOnly(".switch.pending > text", changed...)
+}
+
 func TestALiveNetworkOf1000Switches(t *testing.T) {
 	net, err := topology.SmallWorld(1000, 1)
 	if err != nil {

@@ -124,6 +124,8 @@ const ICONS = {
   warning: "M12 4l9 16H3zM12 10v4M12 17v.1",
   clock: "M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18zM12 7v5l3 2",
   barrier: "M5 9h14M5 15h14",
+  flag: "M6 21V4h12l-3 4.5 3 4.5H6",
+  traffic: "M4 8h15l-4-4M20 16H5l4 4",
 };
 
 /** @param {keyof typeof ICONS} name */
@@ -140,18 +142,18 @@ export function iconButton(name, label, onclick) {
   return h("button.square", { "aria-label": label, title: label, onclick }, icon(name));
 }
 
-/** @typedef {{title: string, detail: string, yes: string}} Question */
+/** @typedef {{title: string, detail: string, yes: string, harmful?: boolean}} Question */
 
 /**
  * Asks in a dialog. The focus starts on "Cancel", so that a key pressed twice changes nothing.
  * @param {Question} question
  * @returns {Promise<boolean>}
  */
-export function ask({ title, detail, yes }) {
+export function ask({ title, detail, yes, harmful }) {
   const dialog = document.createElement("dialog");
   fill(dialog, { "aria-label": title }, [h("h1", {}, title), h("p.muted", {}, detail), h("div.actions", {},
     h("button", { autofocus: true, onclick: () => dialog.close() }, "Cancel"),
-    h("button.primary", { onclick: () => dialog.close("yes") }, yes))]);
+    h("button.primary", { class: harmful && "bad", onclick: () => dialog.close("yes") }, yes))]);
   document.body.append(dialog);
   dialog.showModal();
   return new Promise((resolve) => dialog.addEventListener("close", () => {

@@ -1,5 +1,6 @@
 // The panel of one switch: what the plan does to it, what it holds, and what is plugged into it.
 import { h, icon } from "./dom.js";
+import { drainButton, drainedAt } from "./drain.js";
 import { FLOW_PAGE } from "./live.js";
 import { badge, capped, chooseSwitch, count, flowDiff, section, switchChip, when } from "./parts.js";
 import { network, roundsBySwitch, set, state } from "./state.js";
@@ -21,13 +22,14 @@ export function switchPanel() {
   return [
     h("button.link.back", { onclick: () => chooseSwitch("") }, icon("previous"), "Back to the plan"),
     h("div.heading", {},
-      h("div.title", {}, h("h1", { "aria-live": "polite" }, name), s && switchBadge(s)),
-      h("p.muted", {}, facts.filter(Boolean).join(" · "))),
+      h("div.title", {}, h("h1", { "aria-live": "polite" }, name), s && switchBadge(s), drainedAt(name) && badge("drained", "plain")),
+      h("p.muted", {}, facts.filter(Boolean).join(" · ")),
+      s?.state && s.state !== "unconfigured" && h("div.actions", {}, drainButton(name))),
     view && (roundsBySwitch(view.plan).get(name) ?? []).map((n) => {
       const u = view.plan.rounds[n - 1].updates.find((update) => update.switch === name);
       const replaced = view.replaced?.[n - 1].find((old) => old.switch === name);
-      const gone = [u?.delete, replaced?.flows, replaced?.groups, u?.delete_groups].flatMap((list) => list ?? []);
-      return u && section(`Changes in round ${n}`, flowDiff(`${name} ${n}`, gone, [...(u.add_groups ?? []), ...u.add]));
+      const gone = [u?.delete, replaced?.flows, replaced?.groups, u?.delete_groups, u?.delete_meters].flatMap((list) => list ?? []);
+      return u && section(`Changes in round ${n}`, flowDiff(`${name} ${n}`, gone, [...(u.add_meters ?? []), ...(u.add_groups ?? []), ...u.add]));
     }),
     drift && section("Drift", h("p.muted", {}, "Since ", when(drift.since), ": − is missing, + is extra."), flowDiff(`drift ${name}`, drift.missing, drift.extra)),
     s?.state && flowList(),
@@ -56,10 +58,14 @@ function portList(name, net) {
   const trouble = (/** @type {Api.Link["state"]} */ link) => link && link !== "up" && badge(link, "bad");
   const ports = [
     ...net.links.flatMap((link) => [[link.a, link.b], [link.b, link.a]].filter(([here]) => here.switch === name).map(([here, there]) =>
-      ({ port: here.port, peer: [switchChip(there.switch), ` port ${portName(there.port)} `, trouble(link.state), " ", link.detail] }))),
+      ({
+        port: here.port,
+        peer: [switchChip(there.switch), ` port ${portName(there.port)} `, trouble(link.state), drainedAt(name, here.port) && badge("drained", "plain"), " ", link.detail],
+        action: drainButton(name, here.port),
+      }))),
     ...net.hosts.filter((host) => host.at.switch === name).map((host) =>
-      ({ port: host.at.port, peer: [`host ${host.name} ${host.ip ?? ""} `, trouble(host.state)] })),
+      ({ port: host.at.port, peer: [`host ${host.name} ${host.ip ?? ""} `, trouble(host.state)], action: undefined })),
   ].sort((a, b) => a.port - b.port);
-  const [rows, more] = capped("ports", ports, 16, ({ port, peer }) => h("li", {}, h("b", {}, portName(port)), h("span", {}, peer)));
+  const [rows, more] = capped("ports", ports, 16, ({ port, peer, action }) => h("li", {}, h("b", {}, portName(port)), h("span", {}, peer), action));
   return ports.length > 0 && section("Ports", h("ul.ports", {}, rows), more);
 }

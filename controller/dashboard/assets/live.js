@@ -134,7 +134,7 @@ export async function act(path, body, question) {
     /** @type {Api.Report} */
     const report = await call(path, body);
     if (report.id !== state.report?.id || state.tab !== "plan") location.hash = `#update/${encodeURIComponent(report.id)}`;
-    set({ problem: "", step: undefined, evidence: undefined, playing: false });
+    set({ problem: "", chosen: "", step: undefined, evidence: undefined, playing: false });
   } catch (error) {
     set({ problem: messageOf(error) });
   }

@@ -6,6 +6,7 @@ import { signIn, sync, watch } from "./live.js";
 import { NetworkMap } from "./map.js";
 import { badge, chooseSwitch, count } from "./parts.js";
 import { planPanel } from "./plan.js";
+import { bannerItems, statusItems } from "./standing.js";
 import { currentStep, goToStep, network, onChange, parse, set, showView, state } from "./state.js";
 import { stepper, togglePlay } from "./stepper.js";
 
@@ -78,35 +79,12 @@ function headerItems() {
     status
       ? h("nav", { "aria-label": "Pages" }, link("plan", "Network"),
         link("switches", "Switches", status.switches.filter((s) => s.state !== "connected").length),
-        link("drift", "Drift", status.drift.length), link("history", "History"))
+        link("drift", "Drift", Math.max(status.drift.length, status.alerts.length)), link("history", "History"))
       : h("span.muted", {}, view && "Change review"),
     h("div.summary", { "data-key": "summary" }, status
       ? statusItems(status)
       : view && h("span.muted", {}, [count(switches.length, "switch"), count(links.length, "link"), count(hosts.length, "host")].join(" · "))),
     iconButton("theme", "Switch between light and dark", toggleTheme),
-  ];
-}
-
-/** @param {Api.Status} status */
-function statusItems({ switches, applied, leadership }) {
-  const connected = switches.filter((s) => s.state !== "absent").length;
-  return [
-    applied && h("span.muted", { title: applied.hash }, "In force: ", h("strong", {}, applied.name)),
-    leadership.election && badge(leadership.leader ? "leader" : "standby", leadership.leader ? "good" : "warn"),
-    state.offline ? badge("offline", "bad")
-      : badge(`${connected.toLocaleString("en")} of ${switches.length.toLocaleString("en")} connected`, connected === switches.length ? "good" : "warn"),
-  ];
-}
-
-function bannerItems() {
-  const { status, offline, problem, needsToken, pinned } = state;
-  const [active] = status?.active ?? [];
-  return !needsToken && [
-    offline && h("p.bad", {}, `The controller does not answer, so this page may be out of date: ${offline}`),
-    problem && h("p.bad", {}, problem, h("button.link", { onclick: () => set({ problem: "" }) }, "Dismiss")),
-    status && !status.ready && h("p.warn", {}, `The controller is not ready: ${status.not_ready ?? ""}`),
-    status && !status.leadership.leader && h("p.warn", {}, `This is a standby. The leader is ${status.leadership.holder ?? "not known"}.`),
-    active && pinned && pinned !== active.id && h("p.busy", {}, `Update ${active.id} (${active.name}) is ${active.state}.`, h("a", { href: "#plan" }, "Show it")),
   ];
 }
 
@@ -136,7 +114,7 @@ function onKey(event, map) {
   const [back, on] = [() => goToStep(currentStep() - 1), () => goToStep(currentStep() + 1)];
   const action = new Map([
     ["ArrowLeft", back], ["[", back], ["ArrowRight", on], ["]", on], ["p", togglePlay],
-    ["/", () => map.search.focus()], ["m", () => map.surface.focus()],
+    ["/", () => map.search.focus()], ["m", () => map.surface.focus()], ["f", () => map.toggleFocus()],
     ["+", () => map.zoom(1.6)], ["=", () => map.zoom(1.6)], ["-", () => map.zoom(1 / 1.6)], ["0", () => map.zoom(0)],
     ["Escape", () => (state.chosen ? chooseSwitch("") : set({ evidence: undefined }))],
   ]).get(event.key);

@@ -1,11 +1,12 @@
 // The map, and how the pointer and the keyboard move about in it.
 import { Camera } from "./camera.js";
 import { h, iconButton, patch, svg } from "./dom.js";
+import { changedPart, shownNetwork } from "./focus.js";
 import { graphOf } from "./graph.js";
 import { paintLinks, paintScene } from "./paint.js";
 import { chooseSwitch, count } from "./parts.js";
 import { currentScene } from "./scene.js";
-import { network, state } from "./state.js";
+import { network, set, state } from "./state.js";
 
 /** @type {Record<string, [number, number]>} */
 const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
@@ -31,8 +32,9 @@ export class NetworkMap {
       type: "search", placeholder: "Find a switch or host  /", "aria-label": "Find a switch or host", list: "names",
       oninput: (event) => this.suggest(event.target.value), onchange: (event) => this.find(event.target.value),
     });
+    this.focusButton = h("button", { onclick: () => this.toggleFocus() });
     this.element = h("div.map", {},
-      h("div.tools", {}, this.search, this.suggestions,
+      h("div.tools", {}, this.search, this.suggestions, this.focusButton,
         iconButton("plus", "Zoom in", () => this.zoom(1.6)),
         iconButton("minus", "Zoom out", () => this.zoom(1 / 1.6)),
         iconButton("fit", "Show the whole network", () => this.zoom(0))),
@@ -84,7 +86,10 @@ export class NetworkMap {
 
   /** Catches up with the state. */
   update() {
-    const graph = graphOf(network());
+    const [shown, whole] = [shownNetwork(), network()];
+    const graph = graphOf(shown);
+    this.focusButton.hidden = !changedPart();
+    patch(this.focusButton, shown === whole ? "Show the changed part" : `Show all ${count(whole.switches.length, "switch")}`);
     if (graph !== this.graph) {
       this.graph = graph;
       this.camera = new Camera(graph.layout);
@@ -104,6 +109,11 @@ export class NetworkMap {
     this.paint();
   }
 
+  /** Goes from the part that the plan is about to the whole network, or back. */
+  toggleFocus() {
+    set(shownNetwork() === network() ? { focused: true, chosen: "" } : { focused: false });
+  }
+
   /** The switches that the drawn paths cross. */
   onRoutes() {
     const names = new Set(this.scene.routes.flatMap((route) => route.path.hops.map((hop) => hop.switch)));
@@ -111,13 +121,15 @@ export class NetworkMap {
   }
 
   legendItems() {
-    const { routes, marks, badLinks } = this.scene;
+    const { routes, marks, badLinks, drainedLinks, loads } = this.scene;
     const has = new Set([...routes, ...marks.values()].map((item) => /** @type {string} */ (item.kind)));
     if (badLinks.length) has.add("bad-link");
+    if (drainedLinks.length) has.add("drained-link");
+    if (loads.length) has.add("full-link");
     const labels = state.evidence
       ? { broken: "the packet", done: "has its new table", pending: "still has its old table" }
       : { before: "old path", after: "new path", now: "path at this step", pending: "changes later", changing: "changing", done: "changed" };
-    return Object.entries({ ...labels, "bad-link": "dead or miswired link" })
+    return Object.entries({ ...labels, "bad-link": "dead or miswired link", "drained-link": "drained link", "full-link": "fullest links" })
       .filter(([kind]) => has.has(kind)).map(([kind, label]) => h("li", {}, h("i", { class: kind }), label));
   }
 
@@ -196,7 +208,7 @@ export class NetworkMap {
   /** @param {string} text */
   matches(text) {
     const wanted = text.trim().toLowerCase();
-    const names = [...this.graph.names, ...this.graph.hosts.keys()].filter((name) => wanted && name.toLowerCase().includes(wanted));
+    const names = [...network().switches, ...network().hosts].map(({ name }) => name).filter((name) => wanted && name.toLowerCase().includes(wanted));
     return names.sort((a, b) => a.length - b.length).slice(0, 20);
   }
 
@@ -207,9 +219,11 @@ export class NetworkMap {
 
   /** @param {string} text */
   find(text) {
-    const [name] = this.graph.index.has(text) ? [text] : this.matches(text);
+    const { switches, hosts } = network();
+    const isSwitch = (/** @type {string} */ name) => switches.some((s) => s.name === name);
+    const [name] = isSwitch(text) ? [text] : this.matches(text);
     if (name === undefined) return;
-    chooseSwitch(this.graph.index.has(name) ? name : this.graph.names[this.graph.hosts.get(name)?.at ?? 0]);
+    chooseSwitch(isSwitch(name) ? name : (hosts.find((host) => host.name === name)?.at.switch ?? ""));
     this.surface.focus();
     Reflect.set(this.search, "value", "");
   }

@@ -1,6 +1,7 @@
 // Draws a scene. Links go on a canvas, since there may be tens of thousands; the rest is SVG.
 // Where there is no room for names, switches shrink to dots and only those that matter are named.
 import { svg } from "./dom.js";
+import { loadEnds, loadTone, percent } from "./load.js";
 import { fateOf } from "./parts.js";
 
 /** @typedef {{x: number, y: number}} Point */
@@ -53,16 +54,20 @@ export function paintScene(frame) {
   const spokes = picked.flatMap((name) => graph.near[graph.index.get(name) ?? -1]?.map((t) => line(name, graph.names[t])) ?? []);
   const switches = paintSwitches(frame);
   const hosts = paintHosts(frame);
+  const loads = scene.loads.flatMap((load) => paintLoad(frame, load) ?? []);
   return [
     svg("path", { class: "spokes", d: spokes.join("") }),
     svg("path", { class: "host-links", d: hosts.links }),
     svg("path", { class: "bad-links", d: scene.badLinks.map((link) => line(link.a.switch, link.b.switch)).join("") }),
+    svg("path", { class: "drained-links", d: scene.drainedLinks.map((link) => line(link.a.switch, link.b.switch)).join("") }),
+    svg("g", {}, loads.map((load) => load.band)),
     switches.dots[0],
     svg("g", {}, ["before", "after", "now", "broken"].map((kind) => paintRoutes(frame, kind))),
     svg("g", {}, switches.dots.slice(1)), // those with a mark
     svg("g", {}, hosts.boxes),
     svg("g", {}, switches.boxes),
-    svg("g", {}, scene.routes.filter((route) => route.kind === "broken" || route.kind === "now").map((route) => paintFate(frame, route))),
+    svg("g", {}, loads.map((load) => load.label)),
+    svg("g", {}, paintFates(frame)),
   ];
 }
 
@@ -84,7 +89,7 @@ function paintSwitches({ graph, camera, scene, picked }) {
   const roomy = camera.room >= 44;
   const byWorth = [
     picked,
-    scene.routes.filter((route) => route.kind === "broken").flatMap((route) => route.path.hops.slice(-1).map((hop) => hop.switch)),
+    scene.routes.filter((route) => route.kind === "broken" || route.path.fate !== "delivered").flatMap((route) => route.path.hops.slice(-1).map((hop) => hop.switch)),
     scene.routes.flatMap((route) => route.path.hops.map((hop) => hop.switch)),
     marked((mark) => mark.kind === "changing"),
     marked((mark) => mark.trouble),
@@ -188,16 +193,39 @@ function paintRoutes(frame, kind) {
 }
 
 /**
- * Marks where a packet ends, unless that is a host.
+ * Marks where packets end, unless that is a host. A switch gets one mark: the new path's before the old one's.
  * @param {Frame} frame
- * @param {import("./scene.js").Route} route
  */
-function paintFate({ graph, camera }, { kind, path }) {
-  const s = graph.index.get(path.hops.at(-1)?.switch ?? "");
-  if (s === undefined || path.fate === "delivered") return undefined;
-  const p = camera.at(s);
-  const text = `${kind === "broken" ? "✕ " : ""}${fateOf(path)}`;
-  const width = 16 + 7 * text.length;
-  return svg("g", { class: `fate ${kind}`, transform: `translate(${xy({ x: p.x, y: p.y - 38 })})` },
-    svg("rect", { x: -width / 2, y: -11, width, height: 22, rx: 6 }), svg("path", { d: "M-5 10l5 7 5-7z" }), svg("text", {}, text));
+function paintFates({ graph, camera, scene }) {
+  const claim = freeSpace();
+  const routes = ["broken", "after", "before", "now"].flatMap((kind) => scene.routes.filter((route) => route.kind === kind));
+  return routes.map(({ kind, path }) => {
+    const s = graph.index.get(path.hops.at(-1)?.switch ?? "");
+    if (s === undefined || path.fate === "delivered") return undefined;
+    const text = `✕ ${{ after: "new path: ", before: "old path: ", now: "", broken: "" }[kind]}${fateOf(path)}`;
+    const width = 16 + 7 * text.length;
+    const p = camera.at(s);
+    const slide = Math.max(width / 2, Math.min(p.x, camera.width - width / 2)) - p.x; // keeps it on the map
+    return camera.sees(p) && claim(p, width) && svg("g", { class: `fate ${kind}`, transform: `translate(${xy({ x: p.x, y: p.y - 38 })})` },
+      svg("rect", { x: slide - width / 2, y: -11, width, height: 22, rx: 6 }), svg("path", { d: "M-5 10l5 7 5-7z" }), svg("text", { x: slide }, text));
+  });
+}
+
+/**
+ * The label stands nearer the sending end, so that both directions of a link can have one.
+ * @param {Frame} frame
+ * @param {Api.LinkLoad} load
+ */
+function paintLoad(frame, load) {
+  const [a, b] = loadEnds(load).map((name) => {
+    const s = frame.graph.index.get(name);
+    return s === undefined ? hostPoint(frame, name) : frame.camera.at(s);
+  });
+  if (!a || !b) return undefined;
+  const at = { x: a.x + 0.38 * (b.x - a.x), y: a.y + 0.38 * (b.y - a.y) };
+  return {
+    band: svg("path", { class: `load-band ${loadTone(load)}`, d: `M${xy(a)}L${xy(b)}` }),
+    label: svg("g", { class: `note load-label ${loadTone(load)}`, transform: `translate(${xy(at)})` },
+      svg("rect", { x: -24, y: -9, width: 48, height: 18, rx: 9 }), svg("text", {}, percent(load.utilization))),
+  };
 }

@@ -1,5 +1,6 @@
 // Small pieces that several panels use.
-import { h } from "./dom.js";
+import { h, icon } from "./dom.js";
+import { loses } from "./impact.js";
 import { set, state } from "./state.js";
 
 /**
@@ -34,7 +35,7 @@ export function stateBadge(report) {
   if (report.aborted && report.state !== "applied") return badge(report.state === "running" ? "stopping" : "aborted", "warn");
   switch (report.state) {
     case "applied":
-      return badge("applied", "good");
+      return loses(report.impact) ? badge("applied, with losses", "warn") : badge("applied", "good");
     case "running":
       return badge("running", "busy");
     case "waiting":
@@ -136,4 +137,26 @@ export function hopList(path) {
 /** @param {Api.Path} path */
 export function packetOf(path) {
   return h("code.packet", {}, path.packet || "any packet");
+}
+
+/**
+ * A packet that can be drawn on the map.
+ * @param {import("./state.js").Evidence} evidence
+ * @param {...import("./dom.js").Child} words
+ */
+export function evidenceCard(evidence, ...words) {
+  const shown = state.evidence?.key === evidence.key;
+  const onclick = () => set({ evidence: shown ? undefined : evidence, playing: false });
+  return h("button.card.evidence", { "aria-pressed": String(shown), title: "Draw this packet on the map", onclick },
+    h("span", {}, ...words), shown && packetOf(evidence.path), hopList(evidence.path));
+}
+
+/**
+ * @param {"good" | "warn" | "bad" | "plain"} tone
+ * @param {string} title
+ * @param {...import("./dom.js").Child} children
+ */
+export function notice(tone, title, ...children) {
+  const sign = icon(tone === "good" ? "shield" : tone === "plain" ? "traffic" : "warning");
+  return h("div.notice", { class: tone }, sign, h("div", {}, h("strong", {}, title), ...children));
 }

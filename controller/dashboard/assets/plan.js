@@ -1,8 +1,16 @@
 // The panel beside the map: one update, its rounds, and why they are in that order.
 import { h, icon } from "./dom.js";
+import { counterSection, impactNotice, impactShown, impactSummary, isHarmless, loses } from "./impact.js";
 import { act, hasJournal, planRollback } from "./live.js";
-import { badge, capped, count, duration, fateOf, hopList, packetOf, section, stateBadge, switchChip, textSection, when } from "./parts.js";
+import { loadLine, percent } from "./load.js";
+import { badge, capped, count, duration, evidenceCard, fateOf, hopList, notice, packetOf, section, stateBadge, switchChip, textSection, when } from "./parts.js";
 import { currentStep, goToStep, hasStopped, set, state } from "./state.js";
+
+const ROUND_ENDS = /** @type {const} */ ({
+  barrier: { sign: "barrier", text: "barrier" },
+  wait: { sign: "clock", text: "wait for packets in flight to leave" },
+  end: { sign: "flag", text: "done once the last old packets have left" },
+});
 
 export function planPanel() {
   const { view, report } = state;
@@ -17,20 +25,24 @@ export function planPanel() {
   const plan = view?.plan;
   return [
     heading(),
+    impactNotice(impactShown()),
     report && reportNotices(report),
     view && verdict(view),
     !view && report?.result && h("p.muted", {}, "Drawing the plan…"),
+    textSection("Warnings", report?.warnings),
     findings("Counterexamples", "violation", plan?.violations),
+    plan?.overloads && section("Links that are too full", capped("overloads", plan.overloads, 5, loadLine)),
     plan?.conflict && section("Demands that cannot all be met", capped("conflict", plan.conflict, 20, (demand, i) => demandCard(demand, `conflict ${i}`))),
     textSection("What would help", plan?.help),
     view && plan?.rounds.length ? roundList(view) : undefined,
     view && trafficList(view),
+    counterSection(report?.evidence),
     findings("Exempt: already broken before the update", "exempt", plan?.exempt),
     findings("Not covered: reaches flows that are not modelled", "uncovered", plan?.not_covered),
     textSection("Traffic that is tagged", plan?.tagged),
+    textSection("Helper flows", plan?.helpers),
     textSection("Promises", view && promisesOf(view)),
     textSection("Assumptions", plan?.assumptions),
-    textSection("Warnings", report?.warnings),
     textSection("Left out of this page", view?.notes),
     report?.events && section("Log", h("ol.log", {}, report.events.map((event) => h("li", {}, when(event.time), event.text)))),
   ];
@@ -41,19 +53,21 @@ function heading() {
   const result = view?.plan.result;
   const planID = view?.plan_id;
   const method = result === "plan" && `${view?.plan.method} method`;
+  const impact = impactShown();
   const applied = state.status?.applied;
   const leftHalfWay = report?.recovery === "stopped" && applied && Date.parse(report.finished ?? "") > Date.parse(applied.finished ?? "");
   const path = `v1/updates/${encodeURIComponent(report?.id ?? "")}`;
   return h("div.heading", { "data-key": "heading" },
     h("div.title", {}, h("h1", {}, report?.name ?? view?.title), report ? stateBadge(report) : result !== "plan" && badge(result ?? "", "bad")),
-    h("p.muted", {}, report && [`Update ${report.id} · ${report.source} · `, when(report.received), method && " · "], method),
+    h("p.muted", {}, report && [`Update ${report.id} · ${report.author ?? report.source} · `, when(report.received), method && " · "], method),
+    report?.message && h("p.message", {}, report.message),
     leftHalfWay && h("div.actions", {}, h("button", { onclick: () => planRollback(applied) }, `Plan a rollback to ${applied.name}`)),
     (report?.state === "waiting" || report?.state === "running") && h("div.actions", {},
       // The id is that of the plan on the screen, which may be older than the report's.
       report.waiting_for === "approval" && planID && h("button.primary", {
-        "data-key": `approve ${planID}`, onclick: () => act(`${path}/approve`, { plan_id: planID }, {
-          title: `Run this plan for ${report.name}?`, yes: "Run it",
-          detail: `${count(view.plan.flow_changes, "flow change")} in ${count(view.plan.rounds.length, "round")}. If the tables change first, it waits for approval again.`,
+        class: loses(impact) && "bad", "data-key": `approve ${planID}`, onclick: () => act(`${path}/approve`, { plan_id: planID }, {
+          title: `Run this plan for ${report.name}?`, yes: "Run it", harmful: loses(impact),
+          detail: `${impact ? `${impactSummary(impact)}. ` : ""}${count(view.plan.flow_changes, "flow change")} in ${count(view.plan.rounds.length, "round")}. If the tables change first, it waits for approval again.`,
         }),
       }, "Approve and run"),
       !report.aborted && h("button", {
@@ -87,24 +101,25 @@ function reportNotices(report) {
 
 /** @param {Api.View} view */
 function verdict({ plan }) {
-  const notice = (/** @type {string} */ tone, /** @type {string} */ title, /** @type {string | undefined} */ text) =>
-    h("div.notice.verdict", { class: tone }, icon(tone === "good" ? "shield" : "warning"), h("div", {}, h("strong", {}, title), h("p", {}, text)));
+  const say = (/** @type {"good" | "warn" | "bad"} */ tone, /** @type {string} */ title, /** @type {string | undefined} */ text) =>
+    h("div.verdict", {}, notice(tone, title, h("p", {}, text)));
   if (plan.result !== "plan") {
     const title = { impossible: "No safe order exists", violated: "A promise would be broken", unknown: "No answer", held: "Held until the network is mended" }[plan.result];
-    return notice(plan.result === "held" || plan.result === "unknown" ? "warn" : "bad", title, plan.reason);
+    return say(plan.result === "held" || plan.result === "unknown" ? "warn" : "bad", title, plan.reason);
   }
-  if (!plan.rounds.length) return notice("good", "Nothing to change", "The switches already hold this target.");
+  if (!plan.rounds.length) return say("good", "Nothing to change", "The switches already hold this target.");
   const figure = (/** @type {string | number} */ value, /** @type {string} */ label) => h("div", {}, h("dd", {}, value.toLocaleString("en")), h("dt", {}, label));
   const but = plan.exempt?.length || plan.not_covered?.length ? ", but for the traffic listed below" : "";
   return [
-    plan.method === "naive"
-      ? notice("bad", "Not verified", "The naive method has no order and promises nothing.")
-      : notice("good", "Verified safe", `Every packet keeps every promise, all the way${but}.`),
+    plan.method === "naive" ? say("bad", "Not verified", "The naive method has no order and promises nothing.")
+      : isHarmless(impactShown()) ? say("good", "Verified safe", `Every packet keeps every promise, all the way${but}.`)
+      : say("warn", "The order is verified, not the target", `The way there does no harm${but}. The impact above comes from the target itself.`),
     h("dl.figures", {},
       figure(plan.rounds.length, `round${plan.rounds.length === 1 ? "" : "s"}${plan.optimal ? ", the fewest" : ""}`),
       figure(plan.waits, plan.waits === 1 ? "wait" : "waits"),
       figure(plan.flow_changes, plan.flow_changes === 1 ? "flow change" : "flow changes"),
-      figure(duration(plan.expected_seconds), "expected")),
+      figure(duration(plan.expected_seconds), "expected"),
+      plan.peak_utilization !== undefined && figure(percent(plan.peak_utilization), plan.least_peak ? "peak load, the least" : "peak load")),
   ];
 }
 
@@ -122,13 +137,16 @@ function roundList(view) {
     .map((demand, i) => demand.round === n && Boolean(demand.in_flight) === forWait && demandCard(demand, `${forWait ? "wait" : "because"} ${i}`));
   const [items, more] = capped("rounds", rounds, Math.max(30, step), (round, i) => {
     const n = i + 1;
-    const changes = round.updates.reduce((sum, u) => sum + u.add.length + u.delete.length + (u.add_groups?.length ?? 0) + (u.delete_groups?.length ?? 0), 0);
+    const changes = round.updates.flatMap((u) => [u.add, u.delete, u.add_groups, u.delete_groups, u.add_meters, u.delete_meters])
+      .reduce((sum, list) => sum + (list?.length ?? 0), 0);
+    // The plan's count of waits leaves out the one that ends it, so that is not drawn as one.
+    const then = n === rounds.length && round.then === "wait" ? "end" : round.then;
     return h("li", { class: n < step + Number(hasStopped()) ? "done" : n === step ? "changing" : "pending", "aria-current": n === step && "step" },
       h("button.number", { onclick: () => goToStep(n), "aria-label": `Show round ${n}` }, n),
       h("div.chips", {}, capped(`round ${n}`, round.updates, 10, (update) => switchChip(update.switch)), h("span.muted", {}, count(changes, "change"))),
       reasons(n, false),
-      h("p.then", { class: round.then }, icon(round.then === "wait" ? "clock" : "barrier"),
-        round.then === "wait" ? "wait for packets in flight to leave" : "barrier",
+      round.fullest_links?.map(loadLine),
+      h("p.then", { class: then }, icon(ROUND_ENDS[then].sign), ROUND_ENDS[then].text,
         view.settle_seconds > 0 && ` · ${duration(view.settle_seconds + (round.then === "wait" ? view.drain_seconds : 0))}`),
       reasons(n + 1, true));
   });
@@ -136,22 +154,11 @@ function roundList(view) {
 }
 
 /**
- * A packet that can be drawn on the map.
- * @param {import("./state.js").Evidence} evidence
- * @param {...import("./dom.js").Child} words
- */
-function evidenceCard(evidence, ...words) {
-  const shown = state.evidence?.key === evidence.key;
-  const onclick = () => set({ evidence: shown ? undefined : evidence, playing: false });
-  return h("button.card.evidence", { "aria-pressed": String(shown), title: "Draw this packet on the map", onclick },
-    h("span", {}, ...words), shown && packetOf(evidence.path), hopList(evidence.path));
-}
-
-/**
  * @param {Api.Demand} demand
  * @param {string} key
  */
 function demandCard(demand, key) {
+  if (demand.link) return h("div.card", {}, demand.text, loadLine(demand.link));
   if (demand.in_flight && demand.path) {
     return evidenceCard({ key, title: demand.property, path: demand.path }, h("strong", {}, "Without this wait"), `, “${demand.property}” breaks:`);
   }

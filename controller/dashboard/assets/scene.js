@@ -8,11 +8,14 @@ import { currentStep, hasStopped, memo, roundsBySwitch, state } from "./state.js
  * @property {Map<string, Mark>} marks on switches
  * @property {Route[]} routes
  * @property {Api.Link[]} badLinks
+ * @property {Api.Link[]} drainedLinks
+ * @property {Api.LinkLoad[]} loads
  */
 
 const troubleIn = memo((/** @type {Api.Status} */ status) => {
   /** @type {Map<string, string>} */
   const trouble = new Map();
+  for (const drained of status.drained ?? []) if (!drained.link) trouble.set(drained.part, "drained");
   for (const drift of status.drift) trouble.set(drift.switch, "drift");
   for (const s of status.switches) if (s.state && s.state !== "connected") trouble.set(s.name, s.state);
   return trouble;
@@ -23,9 +26,12 @@ export function currentScene() {
   const { view, status, evidence } = state;
   const step = currentStep();
   /** @type {Scene} */
-  const scene = { marks: new Map(), routes: [], badLinks: status?.links.filter((link) => link.state && link.state !== "up") ?? [] };
+  const scene = {
+    marks: new Map(), routes: currentRoutes(), loads: [],
+    badLinks: status?.links.filter((link) => link.state && link.state !== "up") ?? [],
+    drainedLinks: status?.drained?.flatMap((drained) => drained.link ?? []) ?? [],
+  };
   if (evidence) {
-    scene.routes.push({ kind: "broken", path: evidence.path });
     for (const hop of evidence.path.hops) {
       const earlier = scene.marks.get(hop.switch)?.note;
       if (hop.version) scene.marks.set(hop.switch, { kind: hop.version === "new" ? "done" : "pending", note: earlier && earlier !== hop.version ? "both" : hop.version });
@@ -35,16 +41,22 @@ export function currentScene() {
       const next = rounds.find((round) => round >= step + Number(hasStopped()));
       scene.marks.set(name, { kind: next === undefined ? "done" : next === step ? "changing" : "pending", note: String(next ?? rounds.at(-1)) });
     }
-    const shift = view.shifts[state.shift];
-    if (shift) {
-      const draw = (/** @type {Route["kind"]} */ kind, /** @type {Api.Path[]} */ paths) => paths.forEach((path) => scene.routes.push({ kind, path }));
-      draw("before", shift.before);
-      draw("after", shift.after);
-      if (view.plan.rounds.length) draw("now", pathsAt(view, shift, step));
-    }
+    const { rounds, overloads, conflict } = view.plan;
+    scene.loads = rounds[step - 1]?.fullest_links ?? overloads ?? conflict?.flatMap((demand) => demand.link ?? []) ?? [];
   }
   for (const [name, trouble] of status ? troubleIn(status) : []) scene.marks.set(name, { kind: "plain", ...scene.marks.get(name), trouble });
   return scene;
+}
+
+/** @returns {Route[]} */
+export function currentRoutes() {
+  const { view, evidence } = state;
+  if (evidence) return [{ kind: "broken", path: evidence.path }];
+  const shift = view?.shifts[state.shift];
+  if (!view || !shift) return [];
+  const drawn = (/** @type {Route["kind"]} */ kind, /** @type {Api.Path[]} */ paths) => paths.map((path) => ({ kind, path }));
+  const now = view.plan.rounds.length ? pathsAt(view, shift, currentStep()) : [];
+  return [...drawn("before", shift.before), ...drawn("after", shift.after), ...drawn("now", now)];
 }
 
 /**

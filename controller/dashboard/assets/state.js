@@ -23,6 +23,8 @@ export const state = {
   shift: 0,
   /** @type {Evidence | undefined} */
   evidence: undefined,
+  /** Whether a crowded map shows only the part that the plan is about. */
+  focused: true,
   /** The switch that is being inspected. */
   chosen: "",
   /** @type {Api.Table | undefined} */

@@ -24,7 +24,8 @@ function caption(rounds) {
   const step = currentStep();
   if (evidence) {
     const [kind] = evidence.key.split(" ");
-    const title = { because: "In the wrong order", wait: "Without the wait", exempt: "Already today" }[kind] ?? "Counterexample";
+    const title = { because: "In the wrong order", wait: "Without the wait", exempt: "Already today", broken: "Broken now" }[kind] ?? "Counterexample";
+    if (kind === "drained") return ["Drained", `this packet passes through ${evidence.title}`];
     return kind === "uncovered" ? ["Not covered", "this packet reaches a flow that is not modelled"] : [title, `this packet breaks “${evidence.title}”`];
   }
   if (step === 0) return ["Before", "every switch has its old table"];
@@ -34,7 +35,7 @@ function caption(rounds) {
   const who = updates.length > 3 ? count(updates.length, "switch") : updates.map((update) => update.switch).join(", ");
   const doing = report?.state === "running" && report.round === step && report.step
     && { commit: "committing", settle: "settling", drain: "waiting for packets to leave", "read-back": "reading the tables back" }[report.step];
-  return [`Round ${step} of ${rounds.length}`, `${who} change${updates.length === 1 ? "s" : ""}, ${doing ? `now ${doing}` : `then a ${then}`}`];
+  return [`Round ${step} of ${rounds.length}`, `${who} change${updates.length === 1 ? "s" : ""}, ${doing ? `now ${doing}` : step < rounds.length ? `then a ${then}` : "and that is all"}`];
 }
 
 export function stepper() {

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/cutover-sdn/cutover/controller/api"
-	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
@@ -46,17 +45,22 @@ type Audited struct {
 func (a Audit) Solve(ctx context.Context) Audited {
 	ctx, cancel := withLimit(ctx, a.Target.Timeout)
 	defer cancel()
-	p := &a.Target.Problem
-	live := update.Update{Network: p.Network, Tables: a.Tables, Down: a.Down, TrustDown: true, Strict: true}
-	model, err := modelcheck.NewModel(ctx, live, p.Properties, modelcheck.PreserveNone)
-	if err != nil {
-		return Audited{Ticket: a.Ticket, Err: err}
+	// A port that reads as down may work, and so let through what should stay out.
+	cases := []modelcheck.Options{{Down: a.Down}}
+	if a.Down != nil {
+		cases = append(cases, modelcheck.Options{})
 	}
-	// With no steps the two lists are about the same tables, and may overlap.
+	p := &a.Target.Problem
 	var violations []modelcheck.Finding
-	for _, f := range slices.Concat(model.Violations, model.Exempt) {
-		if !slices.ContainsFunc(violations, func(other modelcheck.Finding) bool { return other.Property == f.Property }) {
-			violations = append(violations, f)
+	for _, options := range cases {
+		report, err := modelcheck.CheckWith(ctx, p.Network, a.Tables, p.Properties, options)
+		if err != nil {
+			return Audited{Ticket: a.Ticket, Err: err}
+		}
+		for _, f := range report.Violations {
+			if !slices.ContainsFunc(violations, func(other modelcheck.Finding) bool { return other.Property == f.Property }) {
+				violations = append(violations, f)
+			}
 		}
 	}
 	isLoop := func(f modelcheck.Finding) bool { return f.Property == loopFreedom }

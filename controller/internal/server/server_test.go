@@ -191,8 +191,10 @@ func (f *fixture) ask(method, path, body string, headers ...string) answer {
 
 // sample is a request that the route accepts.
 func sample(rt route) (path, body string) {
-	return strings.NewReplacer("{id}", "7", "{name}", "A%2F1").Replace(rt.path),
-		map[string]string{"submit": `{"name":"green","config":""}`, "approve": `{"plan_id":"p1"}`}[rt.name]
+	bodies := map[string]string{
+		"submit": `{"name":"green","config":""}`, "approve": `{"plan_id":"p1"}`, "drain": `{"parts":["B"]}`, "undrain": `{"parts":["B"]}`,
+	}
+	return strings.NewReplacer("{id}", "7", "{name}", "A%2F1").Replace(rt.path), bodies[rt.name]
 }
 
 func TestEveryAnswerFitsTheDescription(t *testing.T) {

@@ -41,7 +41,6 @@ func Bare(title string, net api.Network, plan *synth.Plan) *View {
 
 // Network lists the cabling, with no states.
 func Network(net *topology.Network) api.Network {
-	port := func(p topology.Port) api.Port { return api.Port{Switch: net.Switches[p.Switch].Name, Number: p.Number} }
 	out := api.Network{
 		Switches: make([]api.Switch, len(net.Switches)),
 		Links:    make([]api.Link, len(net.Links)),
@@ -51,13 +50,18 @@ func Network(net *topology.Network) api.Network {
 		out.Switches[i] = api.Switch{Name: s.Name, DPID: fmt.Sprintf("%016x", s.DPID)}
 	}
 	for i, l := range net.Links {
-		out.Links[i] = api.Link{A: port(l.A), B: port(l.B)}
+		out.Links[i] = api.Link{A: Port(net, l.A), B: Port(net, l.B)}
 	}
 	for i, h := range net.Hosts {
-		out.Hosts[i] = api.Host{Name: h.Name, At: port(h.At)}
+		out.Hosts[i] = api.Host{Name: h.Name, At: Port(net, h.At)}
 		if h.IP.IsValid() {
 			out.Hosts[i].IP = h.IP.String()
 		}
 	}
 	return out
+}
+
+// Port names a port's switch.
+func Port(net *topology.Network, p topology.Port) api.Port {
+	return api.Port{Switch: net.Switches[p.Switch].Name, Number: p.Number}
 }

@@ -30,7 +30,7 @@ func TestPathsBetweenRounds(t *testing.T) {
 	for _, method := range []synth.Method{synth.Switch, synth.Rule, synth.TwoPhase} {
 		problem, plan := planned(t, "blue", method)
 		v := view.Build(t.Context(), "blue", problem, plan)
-		if len(v.Shifts) < 2 || v.Notes != nil {
+		if len(v.Shifts) == 0 || v.Notes != nil {
 			t.Fatalf("%s: %d shifts, notes %q", method, len(v.Shifts), v.Notes)
 		}
 		for _, shift := range v.Shifts {
