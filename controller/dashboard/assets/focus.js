@@ -1,5 +1,5 @@
 // The part of a large network that a plan is about, as a network of its own.
-import { currentRoutes } from "./scene.js";
+import { currentRoutes, troubleIn } from "./scene.js";
 import { network, roundsBySwitch, state } from "./state.js";
 
 const CROWDED = 50; // switches; fewer fit on a map with their names
@@ -7,9 +7,9 @@ const CROWDED = 50; // switches; fewer fit on a map with their names
 /** @type {{whole: Api.Network, key: string, part: Api.Network} | undefined} */
 let lastFocus;
 
-/** The switches that change and those on the drawn paths; undefined if that would not help. */
+/** The switches that change, are on the drawn paths or are in trouble; undefined if that would not help. */
 export function changedPart() {
-  const { view } = state;
+  const { view, status } = state;
   const whole = network();
   if (!view || whole.switches.length <= CROWDED) return undefined;
   const names = new Set(roundsBySwitch(view.plan).keys());
@@ -18,7 +18,10 @@ export function changedPart() {
   const between = view.shifts[state.shift]?.between?.flat() ?? [];
   const traffic = view.shifts.slice(0, 5).flatMap((shift) => [...shift.before, ...shift.after]);
   for (const path of [...between, ...traffic]) for (const hop of path.hops) names.add(hop.switch);
-  if (!names.size || names.size > (2 / 3) * whole.switches.length) return undefined;
+  if (!names.size) return undefined;
+  for (const name of status ? troubleIn(status).keys() : []) names.add(name);
+  for (const link of status?.links ?? []) if (link.state && link.state !== "up") names.add(link.a.switch).add(link.b.switch);
+  if (names.size > (2 / 3) * whole.switches.length) return undefined;
 
   const key = JSON.stringify([...names].sort());
   if (lastFocus?.whole !== whole || lastFocus.key !== key) {

@@ -79,7 +79,7 @@ function headerItems() {
     status
       ? h("nav", { "aria-label": "Pages" }, link("plan", "Network"),
         link("switches", "Switches", status.switches.filter((s) => s.state !== "connected").length),
-        link("drift", "Drift", Math.max(status.drift.length, status.alerts.length)), link("history", "History"))
+        link("drift", "Drift", status.drift.length), link("history", "History"))
       : h("span.muted", {}, view && "Change review"),
     h("div.summary", { "data-key": "summary" }, status
       ? statusItems(status)

@@ -130,7 +130,7 @@ export class NetworkMap {
       ? { broken: "the packet", done: "has its new table", pending: "still has its old table" }
       : { before: "old path", after: "new path", now: "path at this step", pending: "changes later", changing: "changing", done: "changed" };
     return Object.entries({ ...labels, "bad-link": "dead or miswired link", "drained-link": "drained link", "full-link": "fullest links" })
-      .filter(([kind]) => has.has(kind)).map(([kind, label]) => h("li", {}, h("i", { class: kind }), label));
+      .filter(([kind]) => has.has(kind)).map(([kind, label]) => h("li", {}, h("i", { class: this.scene.lost ? `${kind} lost` : kind }), label));
   }
 
   paintSoon() {

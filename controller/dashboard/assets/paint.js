@@ -189,7 +189,7 @@ function paintRoutes(frame, kind) {
       if (!aside && length > (thin ? 100 : 44)) arrows += `M${along(tip, 0)}L${along(tip - 11, -5.5)}L${along(tip - 11, 5.5)}z`;
     });
   }
-  return svg("g", { class: `route ${kind} ${thin ? "thin" : ""}` }, svg("path", { class: "line", d: lines }), svg("path", { class: "arrows", d: arrows }));
+  return svg("g", { class: `route ${kind} ${thin ? "thin" : ""} ${frame.scene.lost ? "lost" : ""}` }, svg("path", { class: "line", d: lines }), svg("path", { class: "arrows", d: arrows }));
 }
 
 /**
@@ -203,7 +203,7 @@ function paintFates({ graph, camera, scene }) {
     const s = graph.index.get(path.hops.at(-1)?.switch ?? "");
     if (s === undefined || path.fate === "delivered") return undefined;
     const text = `✕ ${{ after: "new path: ", before: "old path: ", now: "", broken: "" }[kind]}${fateOf(path)}`;
-    const width = 16 + 7 * text.length;
+    const width = 22 + 7.3 * text.length;
     const p = camera.at(s);
     const slide = Math.max(width / 2, Math.min(p.x, camera.width - width / 2)) - p.x; // keeps it on the map
     return camera.sees(p) && claim(p, width) && svg("g", { class: `fate ${kind}`, transform: `translate(${xy({ x: p.x, y: p.y - 38 })})` },

@@ -7,12 +7,13 @@ import { currentStep, hasStopped, memo, roundsBySwitch, state } from "./state.js
  * @typedef {object} Scene
  * @property {Map<string, Mark>} marks on switches
  * @property {Route[]} routes
+ * @property {boolean} lost the traffic that is drawn arrives before the update, and not after
  * @property {Api.Link[]} badLinks
  * @property {Api.Link[]} drainedLinks
  * @property {Api.LinkLoad[]} loads
  */
 
-const troubleIn = memo((/** @type {Api.Status} */ status) => {
+export const troubleIn = memo((/** @type {Api.Status} */ status) => {
   /** @type {Map<string, string>} */
   const trouble = new Map();
   for (const drained of status.drained ?? []) if (!drained.link) trouble.set(drained.part, "drained");
@@ -25,9 +26,11 @@ const troubleIn = memo((/** @type {Api.Status} */ status) => {
 export function currentScene() {
   const { view, status, evidence } = state;
   const step = currentStep();
+  const routes = currentRoutes();
+  const arrives = (/** @type {Route["kind"]} */ kind) => routes.some((route) => route.kind === kind && route.path.fate === "delivered");
   /** @type {Scene} */
   const scene = {
-    marks: new Map(), routes: currentRoutes(), loads: [],
+    marks: new Map(), routes, lost: arrives("before") && !arrives("after"), loads: [],
     badLinks: status?.links.filter((link) => link.state && link.state !== "up") ?? [],
     drainedLinks: status?.drained?.flatMap((drained) => drained.link ?? []) ?? [],
   };

@@ -30,7 +30,7 @@ export function bannerItems() {
 }
 
 /** @param {Api.Status} status */
-function statusBanners({ ready, not_ready, leadership, applied, between, broken, rejected, drained, active: [active] }) {
+function statusBanners({ ready, not_ready, leadership, applied, between, broken, rejected, drained, alerts, active: [active] }) {
   const isShown = (/** @type {Api.Report} */ update) => state.tab === "plan" && state.report?.id === update.id;
   const linkTo = (/** @type {Api.Report | undefined} */ update) =>
     update && !isShown(update) && h("a", { href: `#update/${encodeURIComponent(update.id)}`, onclick: () => set({ chosen: "" }) }, "Show it");
@@ -43,6 +43,7 @@ function statusBanners({ ready, not_ready, leadership, applied, between, broken,
     between && h("p.warn", {}, `No target is in force${between.aborted ? ", and drift is not being mended" : ""}. Apply a target${back}.`, linkTo(between.toward)),
     applied?.evidence?.drops_rose && h("p.bad", {}, `Drops rose with update ${applied.id} (${applied.name}).`, linkTo(applied)),
     rejected && !isShown(rejected) && h("p.warn", {}, `Update ${rejected.id} (${rejected.name}) was rejected: ${rejected.errors?.[0] ?? rejected.reason}`, linkTo(rejected)),
+    alerts.length > 0 && state.tab !== "drift" && h("p.warn", {}, alerts.at(-1)?.text, h("a", { href: "#drift" }, alerts.length > 1 ? `All ${alerts.length} alerts` : "Show it")),
     capped("drained", drained ?? [], 2, (part) => {
       const { tone, text } = unplugVerdict(part);
       return h("p", { class: tone }, `${part.part} is drained: ${text}.`);
