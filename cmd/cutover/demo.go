@@ -3,16 +3,17 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"os"
-	"os/exec"
-	"runtime"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/cutover-sdn/cutover/cmd/cutover/internal/demo"
+	"github.com/cutover-sdn/cutover/cmd/cutover/internal/probe"
+	"github.com/cutover-sdn/cutover/cmd/cutover/internal/rehearsal"
+	"github.com/cutover-sdn/cutover/configs"
+	"github.com/cutover-sdn/cutover/configs/examples"
 	"github.com/cutover-sdn/cutover/internal/terminal"
 	"github.com/cutover-sdn/cutover/synth"
 )
@@ -34,75 +35,107 @@ BROWSER is "none".`,
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
 	asJSON := jsonFlag(cmd)
-	serve := cmd.Flags().Bool("serve", false, "stay running, with the dashboard, until Ctrl-C")
-	address := cmd.Flags().String("http", "127.0.0.1:9653", "the dashboard's loopback `address`, with --serve")
+	serve := serveFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		ctx, stop := signalContext(cmd)
 		defer stop()
-		if !*serve {
-			*address = "127.0.0.1:0"
-		}
-		lab, err := demo.Start(ctx, *address)
-		if err != nil {
+		var d demo
+		defer func() { err = errors.Join(err, d.close()) }()
+		if err := d.start(ctx, serve.address()); err != nil {
 			return err
 		}
-		defer func() { err = errors.Join(err, lab.Close()) }()
 
 		story := cmd.OutOrStdout()
 		if *asJSON {
 			story = io.Discard
 		}
-		result, err := tellDemo(ctx, story, lab)
+		result, err := d.tell(ctx, story)
 		if ctx.Err() != nil {
 			return errors.New("interrupted")
 		}
 		if err == nil && *asJSON {
 			story, err = cmd.ErrOrStderr(), printJSON(cmd.OutOrStdout(), result)
 		}
-		if err != nil || !*serve {
+		if err != nil || !serve.on {
 			return err
 		}
-		return serveDemo(ctx, story, lab)
+		return d.serve(ctx, story)
 	}
 	return cmd
 }
 
 type demoResult struct {
-	Version int         `json:"version"`
-	Naive   *demo.Trial `json:"naive"`
-	Planned *demo.Trial `json:"planned"`
+	Version int              `json:"version"`
+	Naive   *rehearsal.Trial `json:"naive"`
+	Planned *rehearsal.Trial `json:"planned"`
 }
 
-func tellDemo(ctx context.Context, w io.Writer, lab *demo.Lab) (*demoResult, error) {
+// demo is a rehearsal on the paper's network, which starts on red.toml.
+type demo struct {
+	lab              *rehearsal.Lab
+	examples         string // a folder with a copy of them
+	red, green, blue *configs.Config
+}
+
+func (d *demo) start(ctx context.Context, address string) (err error) {
+	if d.examples, err = os.MkdirTemp("", "cutover-demo-"); err != nil {
+		return err
+	}
+	if err := os.CopyFS(d.examples, examples.FS); err != nil {
+		return err
+	}
+	for name, config := range map[string]**configs.Config{"red": &d.red, "green": &d.green, "blue": &d.blue} {
+		if *config, err = configs.Load(filepath.Join(d.examples, name+".toml")); err != nil {
+			return err
+		}
+	}
+	streams := []rehearsal.Stream{{From: "H1", To: "H3"}, {From: "H3", To: "H1"}}
+	for i, s := range streams {
+		if streams[i].Packet, err = probe.Parse(d.red.Network, s.From, s.To); err != nil {
+			return err
+		}
+	}
+	d.lab, err = rehearsal.Start(ctx, d.red.Network, d.red.Tables, streams, address)
+	return err
+}
+
+func (d *demo) close() (err error) {
+	if d.lab != nil {
+		err = d.lab.Close()
+	}
+	return errors.Join(err, os.RemoveAll(d.examples))
+}
+
+func (d *demo) tell(ctx context.Context, w io.Writer) (*demoResult, error) {
 	out, result := newPrinter(w), &demoResult{Version: 1}
-	path, err := lab.Path(ctx)
+	path, err := d.lab.Path(ctx)
 	if err != nil {
 		return nil, err
 	}
-	out.Printf("The controller is running, and %d embedded switches speak OpenFlow to it.\n", lab.Switches())
-	out.Printf("H1 and H3 probe each other every %v, over %s.\n", demo.ProbeInterval, strings.Join(path, " > "))
+	out.Printf("The controller is running, and %d embedded switches speak OpenFlow to it.\n", len(d.red.Network.Switches))
+	out.Printf("H1 and H3 probe each other every %v, over %s.\n", rehearsal.ProbeInterval, strings.Join(path, " > "))
 	out.Printf("green.toml takes the core switch C1 out of service. An x marks lost probes.\n")
 
 	out.Printf("\n%s\n", terminal.Bold("1. Drop green.toml in the inbox, and change the switches one by one, as a script would."))
-	if result.Naive, err = lab.Drop(ctx, "green", synth.Naive); err != nil {
+	if result.Naive, err = d.lab.Drop(ctx, "green-naive", byMethod(d.green, synth.Naive)); err != nil {
 		return nil, err
 	}
-	printTrial(out, result.Naive)
+	printDemoTrial(out, result.Naive)
 
 	out.Printf("\n%s\n", terminal.Bold("2. Go back to red.toml."))
-	back, err := lab.Drop(ctx, "red", synth.Auto)
+	back, err := d.lab.Drop(ctx, "red", d.red)
 	if err != nil {
 		return nil, err
 	}
-	printTrial(out, back)
+	printDemoTrial(out, back)
 
 	out.Printf("\n%s\n", terminal.Bold("3. Drop green.toml again, and let Cutover order the changes."))
-	if result.Planned, err = lab.Drop(ctx, "green", synth.Auto); err != nil {
+	if result.Planned, err = d.lab.Drop(ctx, "green", d.green); err != nil {
 		return nil, err
 	}
-	printTrial(out, result.Planned)
+	printDemoTrial(out, result.Planned)
 	out.Printf("\n")
-	plan, problem := result.Planned.Report.Plan, result.Planned.Problem
+	plan, problem := result.Planned.Report.Plan, d.green.Problem(d.red.Tables)
 	if err := synth.Explain(ctx, problem, plan); err != nil {
 		return nil, err
 	}
@@ -114,49 +147,16 @@ func tellDemo(ctx context.Context, w io.Writer, lab *demo.Lab) (*demoResult, err
 	return result, out.Err()
 }
 
-func printTrial(out *terminal.Printer, trial *demo.Trial) {
-	style := terminal.Green
-	if trial.Lost > 0 {
-		style = terminal.Red
-	}
-	out.Printf("   %s  %s, now over %s\n", trial.Timeline(32),
-		style(fmt.Sprintf("lost %s of %s", terminal.Number(trial.Lost), terminal.Count(trial.Sent, "probe"))), strings.Join(trial.Path, " > "))
+func printDemoTrial(out *terminal.Printer, trial *rehearsal.Trial) {
+	out.Printf("   %s  %s, now over %s\n", trial.Timeline(timelineColumns), probesLost(trial), strings.Join(trial.Path, " > "))
 }
 
-func serveDemo(ctx context.Context, w io.Writer, lab *demo.Lab) error {
-	if err := lab.Offer(ctx, "blue"); err != nil {
+func (d *demo) serve(ctx context.Context, w io.Writer) error {
+	if err := d.lab.Offer(ctx, "blue", *d.blue); err != nil {
 		return err
 	}
 	out := newPrinter(w)
-	out.Printf("\nThe dashboard is at %s, where blue.toml waits for your approval.\n", terminal.Bold(lab.URL()))
-	out.Printf("More targets for \"cutover apply\" are in %s. Ctrl-C stops the demo.\n", lab.Examples())
-	if terminal.Is(w) {
-		openBrowser(lab.URL())
-	}
-	for out.Err() == nil {
-		trial, err := lab.Watch(ctx)
-		if ctx.Err() != nil {
-			return nil
-		}
-		if err != nil {
-			return err
-		}
-		out.Printf("\n%s was %s.\n", trial.Report.Name, trial.Report.State)
-		printTrial(out, trial)
-	}
-	return out.Err()
-}
-
-// openBrowser does nothing on a machine without a desktop: the address is printed anyway.
-func openBrowser(url string) {
-	opener := "xdg-open"
-	switch {
-	case os.Getenv("BROWSER") == "none":
-		return
-	case runtime.GOOS == "darwin":
-		opener = "open"
-	case os.Getenv("DISPLAY") == "" && os.Getenv("WAYLAND_DISPLAY") == "":
-		return // xdg-open would start a text browser in this terminal
-	}
-	go func() { _ = exec.Command(opener, url).Run() }()
+	out.Printf("\nThe dashboard is at %s, where blue.toml waits for your approval.\n", terminal.Bold(d.lab.URL()))
+	out.Printf("More targets for \"cutover apply\" are in %s. Ctrl-C stops the demo.\n", d.examples)
+	return watchLab(ctx, w, d.lab, printDemoTrial)
 }

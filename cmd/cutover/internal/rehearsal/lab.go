@@ -1,10 +1,10 @@
-// Package demo runs the real controller against embedded switches, and counts
-// the probes that an update loses.
+// Package rehearsal runs the real controller against embedded switches, and
+// counts the probes that an update loses.
 //
 // Nothing is staged: targets are files dropped in the controller's inbox, the
 // switches speak OpenFlow to it over loopback, and each probe is looked up in
 // the tables as they are when it arrives.
-package demo
+package rehearsal
 
 import (
 	"context"
@@ -18,17 +18,20 @@ import (
 	"github.com/sirupsen/logrus"
 
 	"github.com/cutover-sdn/cutover/configs"
-	"github.com/cutover-sdn/cutover/configs/examples"
 	"github.com/cutover-sdn/cutover/controller"
 	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/openflow/softswitch"
-	"github.com/cutover-sdn/cutover/synth"
+	"github.com/cutover-sdn/cutover/topology"
 )
 
-// Lab is a controller and its network, which starts on red.toml.
+// AnyPort is an address for a lab whose dashboard nobody opens.
+const AnyPort = "127.0.0.1:0"
+
+// Lab is a controller, its switches, and the probes that cross them.
 type Lab struct {
 	dir      string
-	red      *configs.Config
+	streams  []Stream
 	switches *softswitch.Network
 	client   *api.Client
 	address  string // of the API
@@ -38,13 +41,21 @@ type Lab struct {
 	seen    string          // the id of the last update that ended
 }
 
-// Start runs a controller, with its API at a loopback address, until Close.
-func Start(ctx context.Context, httpAddress string) (_ *Lab, err error) {
+// CheckAddress refuses an address that other machines could reach.
+func CheckAddress(httpAddress string) error {
 	if at, err := netip.ParseAddrPort(httpAddress); err != nil || !at.Addr().IsLoopback() {
-		return nil, fmt.Errorf("the demo has no token, so it needs a loopback address such as 127.0.0.1:9653, not %q", httpAddress)
+		return fmt.Errorf("this dashboard has no token, so it needs a loopback address such as 127.0.0.1:9653, not %q", httpAddress)
 	}
-	l := &Lab{}
-	if l.dir, err = os.MkdirTemp("", "cutover-demo-"); err != nil {
+	return nil
+}
+
+// Start runs switches that hold some tables, and a controller with its API at a loopback address, until Close.
+func Start(ctx context.Context, network *topology.Network, tables []flow.Table, streams []Stream, httpAddress string) (_ *Lab, err error) {
+	if err := CheckAddress(httpAddress); err != nil {
+		return nil, err
+	}
+	l := &Lab{streams: streams}
+	if l.dir, err = os.MkdirTemp("", "cutover-rehearsal-"); err != nil {
 		return nil, err
 	}
 	defer func() {
@@ -52,17 +63,11 @@ func Start(ctx context.Context, httpAddress string) (_ *Lab, err error) {
 			_ = l.Close() // the first error says more
 		}
 	}()
-	if err := os.CopyFS(l.Examples(), examples.FS); err != nil {
-		return nil, err
-	}
-	if l.red, err = l.load("red"); err != nil {
-		return nil, err
-	}
 
 	quiet := logrus.New()
 	quiet.SetOutput(io.Discard)
 	c, err := controller.New(controller.Options{
-		Inbox: l.Inbox(), State: filepath.Join(l.dir, "state"), Listen: "127.0.0.1:0", HTTP: httpAddress, Log: quiet,
+		Inbox: l.inbox(), State: filepath.Join(l.dir, "state"), Listen: AnyPort, HTTP: httpAddress, Log: quiet,
 	})
 	if err != nil {
 		return nil, err
@@ -73,7 +78,7 @@ func Start(ctx context.Context, httpAddress string) (_ *Lab, err error) {
 	go func() { ended(c.Run(ctx)) }()
 	l.address = c.HTTPAddr().String()
 
-	l.switches = softswitch.New(l.red.Network, softswitch.Options{Tables: l.red.Tables})
+	l.switches = softswitch.New(network, softswitch.Options{Tables: tables})
 	l.switches.Connect(c.Addr().String())
 	l.client, err = api.NewClient(l.address, "", nil)
 	return l, err
@@ -93,62 +98,36 @@ func (l *Lab) Close() error {
 // URL is that of the dashboard.
 func (l *Lab) URL() string { return "http://" + l.address + "/" }
 
-// Inbox is the folder that the controller watches.
-func (l *Lab) Inbox() string { return filepath.Join(l.dir, "inbox") }
+func (l *Lab) inbox() string { return filepath.Join(l.dir, "inbox") }
 
-// Examples is a folder with the configurations that fit the lab's network.
-func (l *Lab) Examples() string { return filepath.Join(l.dir, "examples") }
-
-// Switches counts the embedded switches.
-func (l *Lab) Switches() int { return len(l.red.Network.Switches) }
-
-func (l *Lab) load(name string) (*configs.Config, error) {
-	return configs.Load(filepath.Join(l.Examples(), name+".toml"))
-}
-
-// Drop puts an example in the inbox, and probes until it is applied.
-func (l *Lab) Drop(ctx context.Context, example string, method synth.Method) (*Trial, error) {
-	target, err := l.load(example)
-	if err != nil {
-		return nil, err
-	}
-	target.Update.Method = method
-	name := example + ".toml"
-	if method == synth.Naive {
-		name = example + "-naive.toml"
-	}
-	problem := target.Problem(l.switches.Tables())
-	trial, err := l.measure(ctx, func() error {
-		hidden := filepath.Join(l.Inbox(), "."+name)
+// Drop puts a target in the inbox as NAME.toml, and probes until it is applied.
+func (l *Lab) Drop(ctx context.Context, name string, target *configs.Config) (*Trial, error) {
+	trial, err := l.measure(ctx, lateAfter(target.Update), func() error {
+		hidden := filepath.Join(l.inbox(), "."+name)
 		if err := os.WriteFile(hidden, target.Marshal(), 0o600); err != nil {
 			return err
 		}
-		return os.Rename(hidden, filepath.Join(l.Inbox(), name))
+		return os.Rename(hidden, filepath.Join(l.inbox(), name+".toml"))
 	})
 	if err != nil {
 		return nil, err
 	}
-	if trial.Report.State != api.Applied {
-		return nil, fmt.Errorf("%s was %s: %s", name, trial.Report.State, trial.Report.Reason)
+	if r := trial.Report; r.State != api.Applied {
+		return nil, fmt.Errorf("the update %q was %s: %s", name, r.State, r.Reason)
 	}
-	trial.Problem = problem
 	return trial, nil
 }
 
-// Offer submits an example that waits for approval, and is slow enough to watch.
-func (l *Lab) Offer(ctx context.Context, example string) error {
-	target, err := l.load(example)
-	if err != nil {
-		return err
-	}
+// Offer submits a target that waits for approval, and is slow enough to watch.
+func (l *Lab) Offer(ctx context.Context, name string, target configs.Config) error {
 	target.Update.Settle = time.Second
-	_, err = l.client.Submit(ctx, api.Submission{Name: example, Config: string(target.Marshal()), Conditions: api.Conditions{Hold: true}})
+	_, err := l.client.Submit(ctx, api.Submission{Name: name, Config: string(target.Marshal()), Conditions: api.Conditions{Hold: true}})
 	return err
 }
 
 // Watch probes until an update ends, whoever started it.
 func (l *Lab) Watch(ctx context.Context) (*Trial, error) {
-	return l.measure(ctx, func() error { return nil })
+	return l.measure(ctx, never, func() error { return nil })
 }
 
 // nextEnded waits for an update to end that has not been seen yet.
