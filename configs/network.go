@@ -16,7 +16,11 @@ import (
 
 const maxPort = 0xffffff00
 
-var linkSections = []string{"links", "tunnels", "patches"}
+var (
+	linkSections = []string{"links", "tunnels", "patches"}
+	switchKeys   = []string{"dpid", "ports", "capacity"}
+	hostKeys     = []string{"at", "ip", "mac"}
+)
 
 // linkSection returns the key that lists a link.
 func linkSection(l topology.Link) string {
@@ -92,7 +96,7 @@ func (l *loader) readSwitches() {
 		l.checkName(n, "switch")
 		s := &switches[i]
 		s.Name, l.switches[n.Key] = strings.Clone(printable(n.Key)), i
-		if !l.keys(n, "a switch", "{ dpid = 1 }", "dpid", "ports", "capacity") {
+		if !l.keys(n, "a switch", "{ dpid = 1 }", switchKeys...) {
 			continue
 		}
 		if dpid := n.Get("dpid"); dpid == nil {
@@ -278,7 +282,7 @@ func (l *loader) readHosts() {
 		if _, taken := l.switches[n.Key]; taken {
 			l.errorf(n, "%s names both a switch and a host; rename one", h.Name)
 		}
-		if l.keys(n, "a host", `{ at = "T1:1" }`, "at", "ip", "mac") {
+		if l.keys(n, "a host", `{ at = "T1:1" }`, hostKeys...) {
 			l.readHost(n, &h)
 		} else {
 			l.misplaced = true

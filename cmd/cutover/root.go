@@ -28,12 +28,11 @@ Exit status: 0 yes; 1 bad input or an error; 2 no; 3 unknown (out of time).`,
 		newVerifyCommand(),
 		newTraceCommand(),
 		newDiffCommand(),
-		// offline
 		newImportCommand(),
 		newRouteCommand(),
+		newSchemaCommand(),
 	})
 	addGroup(root, "live", "Run a network:", []*cobra.Command{
-		// live
 		newRunCommand(),
 		newStatusCommand(),
 		newApplyCommand(),
@@ -47,8 +46,8 @@ Exit status: 0 yes; 1 bad input or an error; 2 no; 3 unknown (out of time).`,
 		newHealthCommand(),
 	})
 	addGroup(root, "lab", "Try and measure:", []*cobra.Command{
-		// lab
 		newDemoCommand(),
+		newRehearseCommand(),
 		newGenCommand(),
 		newBenchCommand(),
 	})
