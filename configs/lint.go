@@ -25,7 +25,7 @@ func (r *tableReader) lint(flows []flow.Flow, repeats bool) {
 		f := &flows[i]
 		s := r.overlaps.add(i)
 		if f.Do != nil {
-			r.routesIP = r.routesIP || s.ethType == ethIPv4 && s.hasDestination
+			r.routesIP = r.routesIP || s.ethType == ethIPv4 && s.hasDestination && !isMulticast(f)
 			r.passesARP = r.passesARP || s.ethType == ethARP || s.ethType == anyEthType
 		}
 		if s.hasInPort {
@@ -49,6 +49,9 @@ func (r *tableReader) lint(flows []flow.Flow, repeats bool) {
 		return len(r.warnings) < maxSwitchWarnings
 	})
 }
+
+// isMulticast holds for a flow to 224.0.0.0/4, whose senders need no ARP.
+func isMulticast(f *flow.Flow) bool { return f.Match.Get(flow.IPv4Dst).Value.Lo>>28 == 0xe }
 
 func (r *tableReader) lintInPort(f *flow.Flow) {
 	port := uint32(f.Match.Get(flow.InPort).Value.Lo)

@@ -148,10 +148,17 @@ func (o *overlapFinder) join(a, b *shape, ties bool, report func(f, other *flow.
 		for _, other := range first[hash(f)] {
 			switch {
 			case other == nil:
-			case ties && other.Priority == f.Priority && !f.Do.Equal(other.Do) && f.Match.Overlaps(other.Match),
+			case ties && other.Priority == f.Priority && !f.Do.Equal(other.Do) && f.Match.Overlaps(other.Match) && !statesExclude(f, other),
 				!ties && other.Priority > f.Priority && f.Match.Implies(other.Match):
 				report(f, other)
 			}
 		}
 	}
+}
+
+// statesExclude reports whether two flows need connection states that no packet has together, such as +new and +est.
+func statesExclude(a, b *flow.Flow) bool {
+	both := a.Match.Get(flow.CTState).Value.Lo | b.Match.Get(flow.CTState).Value.Lo
+	return both&flow.CTNew != 0 && both&(flow.CTEstablished|flow.CTReply) != 0 ||
+		both&flow.CTInvalid != 0 && both&^(flow.CTInvalid|flow.CTTracked) != 0
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/cutover-sdn/cutover/internal/show"
 	"github.com/cutover-sdn/cutover/internal/terminal"
 	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"
 )
 
@@ -147,7 +148,7 @@ func (c *checkCommand) file(ctx context.Context, path string) (*checkResult, err
 
 // judge fills in a result, and adds to the configuration's warnings.
 func (c *checkCommand) judge(ctx context.Context, config *configs.Config, r *checkResult) (err error) {
-	if r.Report, err = modelcheck.Check(ctx, config.Network, config.Tables, config.Properties); err != nil {
+	if r.Report, err = checkTables(ctx, config, config.Tables); err != nil {
 		return err
 	}
 	if r.LoadReport, err = synth.CheckLoad(ctx, config.Problem(config.Tables)); err != nil {
@@ -163,6 +164,11 @@ func (c *checkCommand) judge(ctx context.Context, config *configs.Config, r *che
 	}
 	r.Hints, r.untried = found.Hints, found.Untried
 	return err
+}
+
+// checkTables checks tables against a configuration's properties, under its link failures.
+func checkTables(ctx context.Context, config *configs.Config, tables []flow.Table) (*modelcheck.Report, error) {
+	return modelcheck.CheckWith(ctx, config.Network, tables, config.Properties, modelcheck.Options{LinkFailures: config.Update.LinkFailures})
 }
 
 func (r *checkResult) print(out show.Report, config *configs.Config) {

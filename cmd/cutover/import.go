@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -91,6 +92,9 @@ func importScript(path, basePath string) (*configs.Config, error) {
 		return ofscript.Read(path, nil)
 	}
 	base, err := configs.Load(basePath)
+	if mistakes, ok := errors.AsType[*configs.Error](err); ok && slices.Contains(mistakes.Files, filepath.Clean(path)) {
+		return nil, fmt.Errorf("%s names the script itself under [flows]; remove that entry, since --network needs no [flows]", basePath)
+	}
 	if err != nil {
 		return nil, err
 	}
