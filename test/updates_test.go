@@ -137,14 +137,17 @@ func TestExamplesUpdateWithNoLoss(t *testing.T) {
 	for _, c := range []struct {
 		example   string
 		ask, want synth.Method
+		drain     string // a switch to take out and put back afterwards
 		pairs     [][2]string
 	}{
-		{"routed", synth.Auto, synth.Switch, [][2]string{{"H1", "H2"}}},
-		{"routed", synth.Rule, synth.Rule, [][2]string{{"H1", "H2"}}},
-		{"vlan", synth.Auto, synth.Switch, [][2]string{{"H1", "H3"}, {"H2", "H4"}}},
-		{"fattree", synth.Auto, synth.Switch, [][2]string{{"H1", "H3"}, {"H1", "H5"}, {"H2", "H7"}, {"H3", "H8"}, {"H4", "H6"}, {"H5", "H7"}, {"H6", "H2"}, {"H8", "H1"}}},
-		{"diamond", synth.Auto, synth.Rule, [][2]string{{"H1", "H2"}}},
-		{"diamond", synth.TwoPhase, synth.TwoPhase, [][2]string{{"H1", "H2"}}},
+		{"routed", synth.Auto, synth.Switch, "R3", [][2]string{{"H1", "H2"}}},
+		{"routed", synth.Rule, synth.Rule, "", [][2]string{{"H1", "H2"}}},
+		{"vlan", synth.Auto, synth.Switch, "FW2", [][2]string{{"H1", "H3"}, {"H2", "H4"}}},
+		{"fattree", synth.Auto, synth.Switch, "C2", [][2]string{{"H1", "H3"}, {"H1", "H5"}, {"H2", "H7"}, {"H3", "H8"}, {"H4", "H6"}, {"H5", "H7"}, {"H6", "H2"}, {"H8", "H1"}}},
+		{"diamond", synth.Auto, synth.Rule, "", [][2]string{{"H1", "H2"}}},
+		{"diamond", synth.TwoPhase, synth.TwoPhase, "", [][2]string{{"H1", "H2"}}},
+		{"learning", synth.Auto, synth.Rule, "", [][2]string{{"H1", "H2"}, {"H3", "H1"}}},
+		{"helper", synth.Auto, synth.Helper, "", [][2]string{{"H1", "H2"}}},
 	} {
 		t.Run(fmt.Sprint(c.example, "-", c.ask), func(t *testing.T) {
 			t.Parallel()
@@ -159,6 +162,9 @@ func TestExamplesUpdateWithNoLoss(t *testing.T) {
 					t.Errorf("the move to %s used the method %q, want %q", name, report.Method, c.want)
 				}
 				s.holds(target)
+			}
+			if c.drain != "" {
+				s.service(c.drain, loadExample(t, c.example+"/after"))
 			}
 			for i, pinger := range pingers {
 				if probes := pinger.Stop(); lab.Lost(probes) > 0 {

@@ -2,7 +2,7 @@
 //
 // At the top is the network of the paper "Efficient Synthesis of Network
 // Updates", with its red, green and blue paths. Each folder holds another
-// network, with before.toml and after.toml. They include network.toml, so
+// network, most with before.toml and after.toml. They include network.toml, so
 // write them to a folder (os.CopyFS) to load them.
 package examples
 

@@ -33,7 +33,7 @@ func TestEveryExampleLoadsCleanlyAndKeepsItsProperties(t *testing.T) {
 			t.Errorf("%s: %v, %+v", name, err, report)
 		}
 	}
-	if targets != 15 {
-		t.Errorf("%d targets are embedded, want 15", targets)
+	if targets != 25 {
+		t.Errorf("%d targets are embedded, want 25", targets)
 	}
 }

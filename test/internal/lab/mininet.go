@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/cutover-sdn/cutover/internal/testsupport/testenv"
@@ -22,6 +23,10 @@ type Network struct {
 	*Sandbox
 	Datapath string // "kernel" or "user"
 	Hosts    map[string]Host
+
+	mininet  *proc.Process
+	input    io.Writer // Mininet's
+	commands int
 }
 
 // Host is one host of a network.
@@ -55,11 +60,26 @@ func Start(t testing.TB, configuration string, controllerPorts ...int) *Network 
 	cmd.Stdout = stdout
 	decoded := make(chan error, 1)
 	go func() { decoded <- json.NewDecoder(nodes).Decode(n) }()
-	proc.Start(t, cmd).Await(t, "Mininet to start", func() bool { return len(decoded) > 0 })
+	if n.input, err = cmd.StdinPipe(); err != nil {
+		t.Fatal(err)
+	}
+	n.mininet = proc.Start(t, cmd)
+	n.mininet.Await(t, "Mininet to start", func() bool { return len(decoded) > 0 })
 	if err := <-decoded; err != nil {
 		t.Fatal(err)
 	}
 	return n
+}
+
+// Switch stops or starts a switch, as the verb says. It starts with empty tables.
+func (n *Network) Switch(verb, name string) {
+	n.t.Helper()
+	if _, err := fmt.Fprintln(n.input, verb, name); err != nil {
+		n.t.Fatal(err)
+	}
+	n.commands++
+	done := fmt.Sprintf("command %d done", n.commands)
+	n.mininet.Await(n.t, verb+" "+name, func() bool { return strings.Contains(n.mininet.Log(), done) })
 }
 
 func (n *Network) host(name string) Host {

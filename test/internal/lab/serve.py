@@ -1,6 +1,8 @@
 """Build a configuration's network as `mn --custom` does, print its nodes, and stay.
 
 Usage: serve.py HELPER CONFIGURATION PORT...
+
+A line "stop NAME" or "start NAME" on standard input does what mn's switch command does.
 """
 
 import json
@@ -34,6 +36,13 @@ def main() -> None:
         "hosts": {name: {"pid": n.pid, "ip": n.IP(), "mac": n.MAC(), "interface": n.defaultIntf().name}
                   for name, n in nodes.items() if n in net.hosts},
     }), flush=True)
+    for done, line in enumerate(sys.stdin, 1):
+        verb, name = line.split()
+        if verb == "stop":
+            nodes[name].stop(deleteIntfs=False)
+        else:
+            nodes[name].start(net.controllers)
+        print(f"command {done} done", file=sys.stderr, flush=True)
     signal.pause()
 
 
