@@ -98,6 +98,7 @@ func newOVNComparison(t *testing.T, lab *ovn.Lab) *ovnComparison {
 	// With the gateway's address known, packets leave the network.
 	lab.Nbctl("static-mac-binding-add", "lr-ext", "203.0.113.254", "00:00:00:00:ee:01")
 	lab.Sync()
+	lab.Freeze()
 	for i, chassis := range lab.Chassis {
 		port := func(sw int, conditions ...string) (topology.Port, bool) {
 			number, err := strconv.Atoi(strings.TrimSpace(chassis.Vsctl(append([]string{"--bare", "--columns=ofport", "find", "Interface"}, conditions...)...)))

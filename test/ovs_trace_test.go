@@ -22,6 +22,7 @@ var tracedPipelines = flag.Uint64("pipelines", 60, "random pipelines to compare 
 const (
 	tunnelPort = random.Ports
 	deadPort   = 4
+	maxWays    = 500 // choices multiply in a packet that keeps recirculating, and would take minutes
 )
 
 var tracedPorts = []uint32{1, 2, 3, 4, tunnelPort, flow.PortLocal}
@@ -38,8 +39,8 @@ func TestExtensionsAgreeWithOpenVSwitch(t *testing.T) {
 	t.Parallel()
 	acted := compareRandomPipelines(t, random.Extended)
 	for _, action := range []string{
-		"ct(", "nat(src", "nat(dst", "exec(", "ct_clear", "move:", "push:", "pop:", "clone(", "conj_id=", "output:NXM", "IN_PORT[]", "exit",
-		"controller(", "pause", "note:", "sample(", "learn(", "multipath(", "bundle(", "bundle_load(", "check_pkt_larger(", "nw_ttl=", "ct_mark=", "pkt_mark=",
+		"ct(", "nat(src", "nat(dst", "exec(", "ct_clear", "move:", "push:", "pop:", "clone(", "conj_id=", "output:reg", "->in_port", "exit",
+		"controller(", "pause", "note:", "sample(", "learn(", "multipath(", "bundle(", "bundle_load(", "check_pkt_larger(", "nw_ttl=", "->ct_mark", "pkt_mark[",
 	} {
 		if !slices.ContainsFunc(acted, func(f string) bool { return strings.Contains(f, action) }) {
 			t.Errorf("no packet that was compared met %s", action)
@@ -121,9 +122,15 @@ func (s withHistory) Stored(_ uint64, f flow.Field) flow.Bits { return s.history
 
 // compare returns the outputs of the run of the model that the switch took.
 func (c *comparison) compare(seed uint64, inPort uint32, h pipeline.Header, payload uint64, hash uint32) []pipeline.Send {
+	var last pipeline.Run
+	ways := 0
 	runs := pipeline.Ways(c.table, func(port uint32) bool { return port != deadPort }, func(plain pipeline.Switch) pipeline.Run {
+		if ways++; last.Unmodelled || ways > maxWays {
+			return pipeline.Run{Unmodelled: true}
+		}
 		sw := withHistory{plain, c.tracer.History}
-		return pipeline.Complete(sw, pipeline.Process(sw, inPort, h))
+		last = pipeline.Complete(sw, pipeline.Process(sw, inPort, h))
+		return last
 	})
 	if slices.ContainsFunc(runs, func(r pipeline.Run) bool { return r.Unmodelled || r.Overflow }) {
 		c.outside++

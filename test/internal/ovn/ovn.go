@@ -30,6 +30,8 @@ type Chassis struct {
 	Name    string // hv1 or hv2
 	DPID    uint64 // of br-int: 1 or 2. That of br-phys is 0x100 more.
 	Address string // its end of the Geneve tunnel
+
+	controller *proc.Process
 }
 
 // Lab is OVN's databases, ovn-northd and the chassis.
@@ -80,7 +82,7 @@ func (l *Lab) startDatabase(name string) {
 }
 
 func (l *Lab) startChassis(n int) Chassis {
-	c := Chassis{Server: ovs.StartChassis(l.t), Name: fmt.Sprint("hv", n), DPID: uint64(n), Address: fmt.Sprint("192.0.2.", n)}
+	c := Chassis{Server: ovs.Start(l.t), Name: fmt.Sprint("hv", n), DPID: uint64(n), Address: fmt.Sprint("192.0.2.", n)}
 	c.Vsctl(strings.Fields(fmt.Sprintf(`
 		add-br br-phys -- set Bridge br-phys other_config:datapath-id=%016x
 		-- add-br br-int -- set Bridge br-int fail_mode=secure other_config:disable-in-band=true other_config:datapath-id=%016x
@@ -89,7 +91,7 @@ func (l *Lab) startChassis(n int) Chassis {
 		0x100+c.DPID, c.DPID, c.Name, l.socket("sb"), c.Address))...)
 	controller := c.Command("ovn-controller", "-vsyslog:off", "-vconsole:warn", c.Socket("db.sock"))
 	controller.Env = append(controller.Env, "OVN_RUNDIR="+l.dir, "OVN_SYSCONFDIR="+l.dir)
-	proc.Start(l.t, controller)
+	c.controller = proc.Start(l.t, controller)
 	return c
 }
 
@@ -134,6 +136,13 @@ func (l *Lab) Sync() {
 		}
 		return last == before
 	})
+}
+
+// Freeze ends the ovn-controllers, and leaves their flows. They would learn addresses from traced packets.
+func (l *Lab) Freeze() {
+	for _, c := range l.Chassis {
+		c.controller.Kill()
+	}
 }
 
 // Move unplugs a VM and plugs it into the other chassis. Call Sync to wait for the flows.

@@ -38,12 +38,6 @@ func Start(t testing.TB) *Server {
 	return start(t, nil, "--enable-dummy=system", "--disable-system", "--disable-system-route")
 }
 
-// StartChassis is Start with every kind of port and datapath replaced by a dummy, as OVN needs.
-func StartChassis(t testing.TB) *Server {
-	t.Helper()
-	return start(t, nil, "--enable-dummy=override", "--disable-system", "--disable-system-route")
-}
-
 // StartIn runs Open vSwitch with real ports. The launcher is a command, such
 // as nsenter, that puts ovs-vswitchd in a network namespace.
 func StartIn(t testing.TB, launcher ...string) *Server {

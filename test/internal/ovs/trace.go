@@ -100,6 +100,12 @@ func (t *Tracer) pass(metadata string, p inFlight) error {
 	case strings.Contains(said, "TTL exception"):
 		return ErrTTL
 	}
+	// A trace really commits, and a tracker whose translations clash searches all ports for a free one.
+	if strings.Contains(actions, "ct(commit") {
+		if _, err := t.server.Appctl("dpctl/flush-conntrack"); err != nil {
+			return err
+		}
+	}
 	return t.execute(split(actions), &p)
 }
 
