@@ -171,13 +171,22 @@ func checkTables(ctx context.Context, config *configs.Config, tables []flow.Tabl
 	return modelcheck.CheckWith(ctx, config.Network, tables, config.Properties, modelcheck.Options{LinkFailures: config.Update.LinkFailures})
 }
 
+// promisesIn counts a promise once, however many sets of dead links break it.
+func promisesIn(violations []modelcheck.Finding) int {
+	names := make(map[string]bool)
+	for _, v := range violations {
+		names[v.Property] = true
+	}
+	return len(names)
+}
+
 func (r *checkResult) print(out show.Report, config *configs.Config) {
 	switch n := len(config.Properties); {
 	case config.Tables == nil:
 		out.Printf("%s %s loads, but has no [flows]: it is no target, and no property was checked.\n", terminal.Yellow("Network only:"), r.File)
 		return
 	case len(r.Violations) > 0:
-		out.Printf("%s %s breaks %s.\n", terminal.Red("Violated:"), r.File, terminal.Count(len(r.Violations), "promise"))
+		out.Printf("%s %s breaks %s.\n", terminal.Red("Violated:"), r.File, terminal.Count(promisesIn(r.Violations), "promise"))
 	case len(r.Overloads) > 0:
 		out.Printf("%s %s overloads %s.\n", terminal.Red("Violated:"), r.File, terminal.Count(len(r.Overloads), "link"))
 	case n == 0:

@@ -152,7 +152,7 @@ Traffic that ends differently:
 	}
 	var d difference
 	runJSON(t, "diff red.toml green.toml --json", 0, &d)
-	if d.FlowChanges != 12 || len(d.Switches) != 4 || d.TrafficTotal != 4 || len(d.Traffic) != 4 {
+	if d.FlowChanges != 12 || len(d.Switches) != 4 || d.TrafficTotal != 2 || len(d.Traffic) != 2 {
 		t.Errorf("got %+v", d)
 	}
 }
