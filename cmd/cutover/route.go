@@ -9,7 +9,6 @@ import (
 	"github.com/cutover-sdn/cutover/internal/route"
 	"github.com/cutover-sdn/cutover/internal/show"
 	"github.com/cutover-sdn/cutover/internal/terminal"
-	"github.com/cutover-sdn/cutover/modelcheck"
 )
 
 func newRouteCommand() *cobra.Command {
@@ -45,14 +44,18 @@ If the result would break a property, it prints why instead and exits with 2.`,
 		} else if err != nil {
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
-		report, err := modelcheck.Check(ctx, config.Network, tables, config.Properties)
+		report, err := checkTables(ctx, config, tables)
 		if err != nil {
 			return outOfTime(err)
 		}
 		if len(report.Violations) > 0 {
 			return errors.Join(printReport(cmd.ErrOrStderr(), false, func(out show.Report) {
-				out.Printf("%s with routes, %s would break %s.\n", terminal.Red("Violated:"), args[0], terminal.Count(len(report.Violations), "promise"))
+				out.Printf("%s with routes, %s would break %s.\n", terminal.Red("Violated:"), args[0], terminal.Count(promisesIn(report.Violations), "promise"))
 				out.Findings("What breaks", report.Violations)
+				if config.Update.LinkFailures > 0 && !options.Backup {
+					out.Printf("\nThe file sets link_failures; --backup writes routes that go round a dead link.\n")
+					return
+				}
 				out.Printf("\nRoutes follow reach, via, avoid and the formula \"F dropped\". Write flows by hand for the rest.\n")
 			}), exitNo)
 		}

@@ -127,3 +127,15 @@ func TestAScriptInPlaceOfFlowsPointsToImport(t *testing.T) {
 		c.check(t)
 	}
 }
+
+func TestWrittenTargetsKeepLinkFailures(t *testing.T) {
+	inExamples(t)
+	writeFile(t, "safe.toml", "include = 'ring/network.toml'\nupdate.link_failures = 1\n[[property]]\nname = 'up'\nfrom = 'H1'\nreach = 'H2'")
+	for _, c := range []transcript{
+		{"route safe.toml", 2, "", inOrder("... down", "The file sets link_failures; --backup ...")},
+		{"route safe.toml --backup -o routed.toml", 0, "", "Changed ..."},
+		{"drain --file routed.toml B", 2, "", inOrder(`  "up" would not survive a failure; ...`)},
+	} {
+		c.check(t)
+	}
+}

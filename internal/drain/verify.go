@@ -128,6 +128,27 @@ func verify(ctx context.Context, config *configs.Config, parts []Part, tables []
 	if len(refusal.Reasons) > 0 {
 		return refusal
 	}
+	return verifyBackups(ctx, config, tables)
+}
+
+// verifyBackups checks the properties under the configuration's link failures, as a plan will.
+func verifyBackups(ctx context.Context, config *configs.Config, tables []flow.Table) error {
+	if config.Update.LinkFailures == 0 {
+		return nil
+	}
+	report, err := modelcheck.CheckWith(ctx, config.Network, tables, config.Properties, modelcheck.Options{LinkFailures: config.Update.LinkFailures})
+	if err != nil {
+		return err
+	}
+	refusal := &Refusal{}
+	for _, v := range report.Violations {
+		if !loops(v.Path) {
+			refusal.add(fmt.Sprintf("%q would not survive a failure; lower link_failures for as long as the drain lasts: %v", v.Property, v.Path))
+		}
+	}
+	if len(refusal.Reasons) > 0 {
+		return refusal
+	}
 	return nil
 }
 
