@@ -43,7 +43,7 @@ func relay(t *testing.T, s *ovs.Server, bridge string) (target string, sent *byt
 // oneBridge is a target for the bridge "a", which has hosts at ports 1 to 3.
 func oneBridge(flows string, more ...string) []byte {
 	return fmt.Appendf(nil, `update = { settle = "1ms", hop_delay = "1ms" }
-switches.a = { dpid = 1, ports = { a-2 = 2, a-3 = 3 } }
+switches.a = { dpid = 1, ports = { a-eth2 = 2, a-eth3 = 3 } }
 hosts = { h1 = { at = "a:1" }, h2 = { at = "a:2" }, h3 = { at = "a:3" } }
 flows.a = """%s"""
 %s`, flows, strings.Join(more, "\n"))
@@ -52,7 +52,7 @@ flows.a = """%s"""
 func (o operator) ends(name string, target []byte, want api.State, reason string) {
 	o.t.Helper()
 	o.Drop(name, target)
-	o.Await(o.t, name, func() bool { return o.Report(name).State.Final() })
+	o.Await(o.t, name, func() bool { return o.Report(name).ID != "" && o.Report(name).State.Final() })
 	if r := o.Report(name); r.State != want || !strings.Contains(r.Reason, reason) {
 		o.t.Fatalf("%s is %s (%s %v), want %s (%s)", name, r.State, r.Reason, r.Errors, want, reason)
 	}
@@ -118,18 +118,18 @@ func TestNothingIsWrittenToPortsThatChanged(t *testing.T) {
 	s := ovs.Start(t)
 	s.AddBridge("a", 1, 1, 2, 3)
 	o := startOperator(t, "--connect", s.Socket("a.mgmt"), "--poll", "100ms")
-	o.Apply("first", oneBridge("in_port=1,actions=a-2"))
+	o.Apply("first", oneBridge("in_port=1,actions=a-eth2"))
 
 	for _, state := range []string{"no-forward", "no-receive"} {
 		s.Ofctl("mod-port", "a", "3", state)
-		o.Drop(state, oneBridge("in_port=1,actions=a-3"))
+		o.Drop(state, oneBridge("in_port=1,actions=a-eth3"))
 		o.Await(t, "the hold", func() bool { return o.Report(state).WaitingFor == api.ForLinks })
 		s.Ofctl("mod-port", "a", "3", strings.TrimPrefix(state, "no-"))
 		o.Applied(state)
-		o.Apply("after-"+state, oneBridge("in_port=1,actions=a-2"))
+		o.Apply("after-"+state, oneBridge("in_port=1,actions=a-eth2"))
 	}
 
-	s.Vsctl("set", "Interface", "a-2", "ofport_request=3", "--", "set", "Interface", "a-3", "ofport_request=2")
-	o.awaitStatus("the alert", func(s *api.Status) bool { return strings.Contains(fmt.Sprint(s.Alerts), `port "a-2" as number 3`) })
-	o.ends("renumbered", oneBridge("in_port=1,actions=a-3"), api.Rejected, "the target says 2")
+	s.Vsctl("set", "Interface", "a-eth2", "ofport_request=3", "--", "set", "Interface", "a-eth3", "ofport_request=2")
+	o.awaitStatus("the alert", func(s *api.Status) bool { return strings.Contains(fmt.Sprint(s.Alerts), `port "a-eth2" as number 3`) })
+	o.ends("renumbered", oneBridge("in_port=1,actions=a-eth3"), api.Rejected, "the target says 2")
 }
