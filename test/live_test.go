@@ -133,3 +133,46 @@ func TestNothingIsWrittenToPortsThatChanged(t *testing.T) {
 	o.awaitStatus("the alert", func(s *api.Status) bool { return strings.Contains(fmt.Sprint(s.Alerts), `port "a-eth2" as number 3`) })
 	o.ends("renumbered", oneBridge("in_port=1,actions=a-eth3"), api.Rejected, "the target says 2")
 }
+
+func TestLearnedFlowsAreNeitherDriftNorDeleted(t *testing.T) {
+	t.Parallel()
+	s := ovs.Start(t)
+	s.AddBridge("a", 1, 1, 2, 3)
+	o := startOperator(t, "--connect", s.Socket("a.mgmt"), "--poll", "50ms")
+	const learns = "actions=learn(table=1,priority=9,NXM_OF_ETH_DST[]=NXM_OF_ETH_SRC[],output:NXM_OF_IN_PORT[]),goto_table:1\n"
+	const floods = "table=1,priority=0,actions=flood\n"
+	o.Apply("learning", oneBridge(learns+floods))
+	learned := func() int { return strings.Count(s.Ofctl("dump-flows", "a", "table=1"), "priority=9") }
+	if _, err := s.Appctl("ofproto/trace", "a", "in_port=1,dl_src=02:00:00:00:00:01", "--generate"); err != nil {
+		t.Fatal(err)
+	}
+	o.mustChangeNothing("export", o.export())
+	o.Restart()
+	if r := o.Apply("static", oneBridge("actions=goto_table:1\n"+floods)); r.FlowChanges != 1 || learned() != 1 || o.Report(".drift").ID != "" {
+		t.Errorf("%d changes left %d learned flows:\n%s", r.FlowChanges, learned(), o.Log())
+	}
+}
+
+func TestMetersAreAddedChangedMendedAndDeleted(t *testing.T) {
+	t.Parallel()
+	s := ovs.Start(t)
+	s.AddBridge("a", 1, 1, 2, 3)
+	o := startOperator(t, "--connect", s.Socket("a.mgmt"), "--poll", "100ms")
+	holds := func(id, rate int) bool {
+		meters := s.Ofctl("dump-meters", "a")
+		return strings.Count(meters, "meter=") == 1 && strings.Contains(meters, fmt.Sprint("rate=", rate)) &&
+			strings.Contains(s.Ofctl("dump-flows", "a"), fmt.Sprint("meter:", id))
+	}
+	for i, m := range []struct{ id, rate int }{{1, 100}, {1, 200}, {2, 300}} {
+		meter := fmt.Sprintf(`meters.a = "meter=%d,kbps,band=type=drop,rate=%d"`, m.id, m.rate)
+		if r := o.Apply(fmt.Sprint("meter", i), oneBridge(fmt.Sprintf("in_port=1,actions=meter:%d,2", m.id), meter)); r.Failures != nil || !holds(m.id, m.rate) {
+			t.Fatalf("%s: %v, %s", meter, r.Failures, s.Ofctl("dump-meters", "a"))
+		}
+	}
+	s.Ofctl("del-meter", "a", "meter=2") // which takes its flow along
+	o.Await(t, "the repair", func() bool { return holds(2, 300) })
+	o.Apply("none", oneBridge("in_port=1,actions=2"))
+	if meters := s.Ofctl("dump-meters", "a"); strings.Contains(meters, "meter=") {
+		t.Errorf("the switch holds %s", meters)
+	}
+}

@@ -20,6 +20,7 @@ type device struct {
 
 	table          flow.Table
 	learned        map[flow.Key]bool // the flows that table leaves out
+	retiredLearns  []flow.Learned    // see retireLearns
 	repeated       []flow.Flow       // see TableRead
 	expected       flow.Table        // after the commit under way
 	known          bool              // table is what it holds, or held when it left; not during a commit

@@ -46,9 +46,9 @@ func (m *Machine) request(j *job) (p Plan, missing []string) {
 	if i := slices.IndexFunc(suspects, func(s suspect) bool { return !s.twin && s.index < len(t.Problem.To) }); i >= 0 && j.isFresh() {
 		p.Refusal = errors.New(suspects[i].why)
 	}
-	// A target's method was chosen for the first way to it. No way back is naive.
+	// A target's method was chosen for the first way to it, not for a repair or a drain. No way back is naive.
 	mends := j.Source == api.FromDrift || j.Back
-	if mends || j.Source == api.FromRollback && t.Method == synth.Naive {
+	if mends || j.Drains != nil || j.Source == api.FromRollback && t.Method == synth.Naive {
 		p.Method = synth.Auto
 	}
 	if mends {

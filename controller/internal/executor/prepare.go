@@ -96,7 +96,7 @@ func (m *Machine) replan(j *job, why string) {
 		m.note(j, Warning, "planning again: %s", why)
 	}
 	if j.spoiled > maxSpoiled {
-		m.giveUp(j, "the tables keep changing ("+why+"); is another controller or a learn action writing them?")
+		m.giveUp(j, "the tables keep changing ("+why+"); is another controller writing them? ([own] leaves it its flows)")
 		return
 	}
 	m.begin(j)

@@ -75,6 +75,7 @@ func (m *Machine) startRound(j *job) {
 		m.out = append(m.out, Commit{
 			DPID: d.dpid, Session: d.session, Change: u.Change, Current: d.table, OneByOne: d.noBundles, Shared: j.problem.Own != nil,
 		})
+		d.retireLearns(u.Change)
 		d.expected, d.known = d.table.Apply(u.Change), false
 		m.touch(d.dpid, true)
 		j.awaited[d.dpid] = i

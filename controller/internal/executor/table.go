@@ -59,35 +59,6 @@ func appendTexts[T any](texts []string, items []T, limit int) []string {
 	return texts
 }
 
-// withoutLearned takes from a table the flows that its learn actions have made,
-// which are never drift and never deleted. They stay learned once the action has
-// gone. A flow that the controller wrote, or is to write, only looks learned.
-func (m *Machine) withoutLearned(d *device, table flow.Table) flow.Table {
-	learned, before := flow.NewLearned(table, d.table), d.learned
-	d.learned = nil
-	if learned.IsEmpty() && before == nil {
-		return table
-	}
-	written := []flow.Table{d.table}
-	for _, t := range m.targets() {
-		if i := slices.Index(t.DPIDs(), d.dpid); i >= 0 {
-			written = append(written, t.Problem.To[i])
-		}
-	}
-	table.Flows = slices.DeleteFunc(slices.Clone(table.Flows), func(f flow.Flow) bool {
-		key := f.Key()
-		if !before[key] && !learned.Has(&f) || slices.ContainsFunc(written, func(t flow.Table) bool { return t.Find(key) != nil }) {
-			return false
-		}
-		if d.learned == nil {
-			d.learned = map[flow.Key]bool{}
-		}
-		d.learned[key] = true
-		return true
-	})
-	return table
-}
-
 // hidden returns a flow of the device that its table does not show, under a key
 // that one of ours has too. Flows that do the same hide nothing.
 func (d *device) hidden(own *flow.Ownership) *flow.Flow {
