@@ -35,14 +35,16 @@ func newDiffCommand() *cobra.Command {
 		Long: `Diff lists the flows and groups that are added (+), changed (~) and deleted (-),
 and then the packets that end differently or take another path. Two spellings
 of one flow are no change. It exits with 0 whether or not the files differ.`,
-		Example:           `  cutover diff configs/examples/red.toml configs/examples/green.toml`,
-		Args:              namedArgs("FROM", "TO"),
+		Example: `  cutover diff configs/examples/red.toml configs/examples/green.toml
+  cutover diff --live green.toml`,
 		ValidArgsFunction: completeFiles("toml", "toml"),
 	}
 	asJSON, all := jsonFlag(cmd), allFlag(cmd)
 	bounded := timeoutFlag(cmd, "give up after this long, with exit status 3")
+	var live liveFlag
+	live.add(cmd, "FROM", "TO")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		problem, _, err := loadProblem(cmd, args[0], args[1])
+		problem, err := live.loadProblem(cmd, args)
 		if err != nil {
 			return err
 		}

@@ -55,6 +55,7 @@ func TestNotSafeToUnplugWhileInUse(t *testing.T) {
 	d.start("drain", "C1:1", "--yes").exits(0)
 
 	// Only the counters can tell of packets that a flow added by hand sends.
+	d.meddle("T1", "priority=99,ip,nw_dst=10.0.0.3,actions=output:2")
 	d.meddle("A1", "priority=99,ip,nw_dst=10.0.0.3,actions=output:3")
 	packet, err := flow.ParseMatch("ip,nw_dst=10.0.0.3", nil)
 	if err != nil {

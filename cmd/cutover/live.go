@@ -7,6 +7,7 @@ import (
 
 	"github.com/cutover-sdn/cutover/configs"
 	"github.com/cutover-sdn/cutover/controller/api"
+	"github.com/cutover-sdn/cutover/synth"
 )
 
 // liveName stands for the running network in messages.
@@ -46,4 +47,28 @@ func (l *liveFlag) load(cmd *cobra.Command) (*configs.Config, error) {
 		return nil, fmt.Errorf(`%w ("cutover export --all" writes those lines)`, err)
 	}
 	return config, nil
+}
+
+// loadProblem takes FROM and TO, or with the flag only TO.
+func (l *liveFlag) loadProblem(cmd *cobra.Command, args []string) (*synth.Problem, error) {
+	if !l.on {
+		problem, _, err := loadProblem(cmd, args[0], args[1])
+		return problem, err
+	}
+	to, err := loadConfig(cmd, args[0])
+	if err != nil {
+		return nil, err
+	}
+	if err := needFlows(args[0], to); err != nil {
+		return nil, err
+	}
+	from, err := l.load(cmd)
+	if err != nil {
+		return nil, err
+	}
+	problem, err := to.ProblemFrom(from)
+	if err != nil {
+		return nil, fmt.Errorf("%s and %s: %w", liveName, args[0], err)
+	}
+	return problem, nil
 }

@@ -34,8 +34,16 @@ ct_state=+trk+est: then every tracker says that of it, with its ct_mark and ct_l
 		ValidArgsFunction: completeTrace,
 	}
 	asJSON, all := jsonFlag(cmd), allFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		config, err := loadConfig(cmd, args[0])
+	var live liveFlag
+	live.add(cmd, "FILE", "HOST", "PACKET")
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		var config *configs.Config
+		if live.on {
+			args = append([]string{liveName}, args...)
+			config, err = live.load(cmd)
+		} else {
+			config, err = loadConfig(cmd, args[0])
+		}
 		if err != nil {
 			return err
 		}
