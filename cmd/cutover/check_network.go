@@ -2,15 +2,17 @@ package main
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/cutover-sdn/cutover/topology"
 )
 
-// networkJSON is all that a script needs to build the network.
+// networkJSON is what a script needs to build a network of cables.
 type networkJSON struct {
 	Switches []switchJSON `json:"switches"`
 	Links    []linkJSON   `json:"links"`
 	Hosts    []hostJSON   `json:"hosts"`
+	LeftOut  []string     `json:"left_out,omitempty"` // the keys of the configuration that this does not describe
 }
 
 type switchJSON struct {
@@ -39,7 +41,13 @@ type hostJSON struct {
 
 func newNetworkJSON(net *topology.Network) networkJSON {
 	port := func(p topology.Port) portJSON { return portJSON{net.Switches[p.Switch].Name, p.Number} }
-	out := networkJSON{make([]switchJSON, len(net.Switches)), make([]linkJSON, len(net.Links)), make([]hostJSON, len(net.Hosts))}
+	out := networkJSON{Switches: make([]switchJSON, len(net.Switches)), Links: make([]linkJSON, len(net.Links)), Hosts: make([]hostJSON, len(net.Hosts))}
+	for key, entries := range map[string]int{"segments": len(net.Segments), "bonds": len(net.Bonds), "tunnel_ports": len(net.Tunnels), "vlans": len(net.VLANs)} {
+		if entries > 0 {
+			out.LeftOut = append(out.LeftOut, key)
+		}
+	}
+	slices.Sort(out.LeftOut)
 	for i, s := range net.Switches {
 		if s.Ports == nil {
 			s.Ports = map[string]uint32{}

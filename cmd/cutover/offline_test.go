@@ -109,6 +109,11 @@ func TestCheckJSONHasTheNetwork(t *testing.T) {
 	}
 }
 
+func TestCheckJSONSaysWhatItsNetworkLeavesOut(t *testing.T) {
+	inExamples(t)
+	transcript{"check overlay/network.toml --json", 0, inOrder(`    "left_out": [`, `      "tunnel_ports"`), ""}.check(t)
+}
+
 func TestTrace(t *testing.T) {
 	inExamples(t)
 	for _, c := range []transcript{

@@ -39,6 +39,7 @@ class NetworkSpec(TypedDict, total=False):
     switches: list[dict[str, Any]]
     links: list[dict[str, Any]]
     hosts: list[dict[str, Any]]
+    left_out: list[str]
 
 
 def read_network(path: str) -> NetworkSpec:
@@ -112,6 +113,8 @@ class CutoverTopo(mininet.topo.Topo):
         if not path:
             raise SystemExit("name a configuration: --topo cutover,FILE")
         network = read_network(str(path))
+        for key in network.get("left_out") or []:
+            mininet.log.warn(f"*** the configuration's {key} are left out\n")
         bridges, ends = network.get("switches") or [], network.get("hosts") or []
         self.names = node_names(node["name"] for node in bridges + ends)
         self.interfaces = set(self.names.values())
