@@ -33,13 +33,13 @@ type gauge struct {
 // note takes the packets that passed in one more interval. More than a few settle the matter at once.
 func (g *gauge) note(packets uint64, now time.Time) {
 	const few = 10
-	g.packets = packets
 	if packets == 0 {
 		g.streak = max(g.streak, 0) + 1
 	} else {
-		g.streak = min(g.streak, 0) - 1
+		g.streak, g.packets = min(g.streak, 0)-1, packets
 	}
 	if g.streak >= unplugIntervals {
+		g.packets = 0
 		g.enter(api.DrainSafe, now)
 	} else if g.streak <= -unplugIntervals || packets > few {
 		g.enter(api.DrainInUse, now)

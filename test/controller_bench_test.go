@@ -148,6 +148,62 @@ func BenchmarkControllerWithAThousandSwitches(b *testing.B) {
 	}
 }
 
+// BenchmarkControllerOneFlowInAMillion moves one route, among 100,000 on each of
+// 10 bridges in a ring, to the other way round. It reports medians.
+func BenchmarkControllerOneFlowInAMillion(b *testing.B) {
+	const switches, prefixes = 10, 100_000
+	const host, left, right = 1, 2, 3
+	ring := &configs.Config{Network: &topology.Network{}, Update: configs.DefaultUpdate()}
+	ring.Update.Settle, ring.Update.HopDelay = time.Millisecond, time.Microsecond
+	route := func(prefix, port int) flow.Flow {
+		f, err := flow.Parse(fmt.Sprintf("priority=24,ip,nw_dst=%d.%d.%d.0/24,actions=%d", 10+prefix>>16, prefix>>8&255, prefix&255, port), nil)
+		if err != nil {
+			b.Fatal(err)
+		}
+		return f
+	}
+	for sw := range switches {
+		net := ring.Network
+		net.Switches = append(net.Switches, topology.Switch{Name: fmt.Sprint("s", sw), DPID: uint64(sw + 1)})
+		net.Hosts = append(net.Hosts, topology.Host{Name: fmt.Sprint("h", sw), At: topology.Port{Switch: sw, Number: host}})
+		net.Links = append(net.Links, topology.Link{A: topology.Port{Switch: sw, Number: right}, B: topology.Port{Switch: (sw + 1) % switches, Number: left}})
+		flows := make([]flow.Flow, prefixes)
+		for prefix := range flows {
+			switch ahead := (prefix + switches - sw) % switches; {
+			case ahead == 0:
+				flows[prefix] = route(prefix, host)
+			case ahead <= switches/2:
+				flows[prefix] = route(prefix, right)
+			default:
+				flows[prefix] = route(prefix, left)
+			}
+		}
+		ring.Tables = append(ring.Tables, flow.NewTable(flows, nil))
+	}
+	m := startMeasured(b)
+	bridgesFor(b, ring.Network, "tcp:"+m.address)
+	m.update(ring.Marshal())
+
+	var planning, accepted, whole []float64
+	for b.Loop() {
+		farthest := switches/2 + switches*len(whole)
+		ring.Tables[0] = ring.Tables[0].Apply(flow.Change{Add: []flow.Flow{route(farthest, left)}})
+		took, report := m.update(ring.Marshal())
+		if report.FlowChanges != 1 {
+			b.Fatalf("%d flow changes", report.FlowChanges)
+		}
+		planning, whole = append(planning, 1000*report.PlanSeconds), append(whole, took.Seconds())
+		accepted = append(accepted, 1000*report.Finished.Sub(report.Received).Seconds())
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(median(planning), "ms-to-plan-and-verify")
+	b.ReportMetric(median(accepted), "ms-from-accepted-to-applied")
+	b.ReportMetric(median(whole), "s-from-the-dropped-file")
+	b.ReportMetric(m.peakMB(), "peak-MB")
+}
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+
 // BenchmarkControllerAThousandUpdates compares the controller after 300 updates,
 // when its history is full, and after 1,000. The heap is the collector's goal,
 // which is twice what was live.
@@ -218,6 +274,6 @@ func BenchmarkControllerAgainstOfctl(b *testing.B) {
 	mustHold(b, theirs, full)
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(countFlows(full), "flows")
-	b.ReportMetric(slices.Sorted(slices.Values(cutover))[len(cutover)/2], "cutover-s")
-	b.ReportMetric(slices.Sorted(slices.Values(ofctl))[len(ofctl)/2], "ofctl-s")
+	b.ReportMetric(median(cutover), "cutover-s")
+	b.ReportMetric(median(ofctl), "ofctl-s")
 }

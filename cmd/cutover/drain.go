@@ -122,7 +122,7 @@ func drainedSummary(d api.Drained) terminal.Styled {
 	case d.Target:
 		return terminal.Red(d.Part + `: the target in force sends traffic through it; "cutover drain" moves that off`)
 	case d.State == api.DrainInUse:
-		return terminal.Red(fmt.Sprintf("%s: traffic still passes through (%s in the last second)", d.Part, terminal.Count(int(d.Packets), "packet")))
+		return terminal.Red(fmt.Sprintf("%s: traffic still passes through (%s in a second)", d.Part, terminal.Count(int(d.Packets), "packet")))
 	case d.State == api.DrainAway:
 		return terminal.Yellow(d.Part + ": not connected")
 	case d.State != api.DrainSafe:

@@ -2,12 +2,14 @@ package main
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cutover-sdn/cutover/configs"
 	"github.com/cutover-sdn/cutover/controller/api"
 	"github.com/cutover-sdn/cutover/synth"
+	"github.com/cutover-sdn/cutover/topology"
 )
 
 // liveName stands for the running network in messages.
@@ -62,9 +64,18 @@ func (l *liveFlag) loadProblem(cmd *cobra.Command, args []string) (*synth.Proble
 	if err := needFlows(args[0], to); err != nil {
 		return nil, err
 	}
-	from, err := l.load(cmd)
+	live, err := l.load(cmd)
 	if err != nil {
 		return nil, err
+	}
+	// The file says how the switches are cabled, which a controller without LLDP cannot know.
+	from := &configs.Config{Network: to.Network}
+	for _, s := range to.Network.Switches {
+		i := slices.IndexFunc(live.Network.Switches, func(other topology.Switch) bool { return other.DPID == s.DPID })
+		if i < 0 {
+			return nil, fmt.Errorf(`%s: the controller knows no switch with the dpid of %s, %#x ("cutover status --switches" lists them)`, args[0], s.Name, s.DPID)
+		}
+		from.Tables = append(from.Tables, live.Tables[i])
 	}
 	problem, err := to.ProblemFrom(from)
 	if err != nil {

@@ -58,4 +58,8 @@ func TestTraceAndDiffReadTheLiveNetwork(t *testing.T) {
 	d.meddle("C1", "priority=99,ip,actions=drop")
 	d.start("trace", "--live", "H1", "ip,nw_dst=10.0.0.3").exits(0, "priority=99", "Dropped")
 	d.start("diff", "--live", red).exits(0, "- priority=99,ip", "H1")
+
+	// Before its first target a controller knows no link and no name.
+	fresh := &desk{t: t, Lab: testlab.Start(t, d.green, controller.Options{})}
+	fresh.start("diff", "--live", red).exits(0, "12 flow changes", "A1 > C1 > A3")
 }

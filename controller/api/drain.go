@@ -29,7 +29,7 @@ type Drained struct {
 	Link    *Link      `json:"link,omitempty"` // nil for a switch
 	State   DrainState `json:"state"`
 	Since   time.Time  `json:"since,omitzero"`    // when it came into this state
-	Packets uint64     `json:"packets,omitempty"` // that passed through between the last two readings, a second apart
+	Packets uint64     `json:"packets,omitempty"` // that passed through in the last second that had any; 0 once it is quiet
 	Target  bool       `json:"target,omitempty"`  // the target in force sends traffic through it
 	Hosts   []string   `json:"hosts,omitempty"`   // on a switch: unplugging it cuts them off
 }

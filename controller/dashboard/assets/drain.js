@@ -11,7 +11,7 @@ import { state } from "./state.js";
  */
 export function unplugVerdict({ state: now, target, hosts, packets }) {
   if (target) return { tone: "bad", text: "the target in force sends traffic through it" };
-  if (now === "in-use") return { tone: "bad", text: `traffic still passes through (${count(packets ?? 0, "packet")} in the last second)` };
+  if (now === "in-use") return { tone: "bad", text: `traffic still passes through (${count(packets ?? 0, "packet")} in a second)` };
   if (now !== "safe") return { tone: "warn", text: now === "away" ? "not connected" : "watching its port counters" };
   const cutOff = hosts && (hosts.length > 3 ? `its ${count(hosts.length, "host")}` : hosts.join(", "));
   return { tone: "good", text: cutOff ? `safe to unplug, which cuts off ${cutOff}` : "safe to unplug" };
