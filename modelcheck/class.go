@@ -168,7 +168,7 @@ func (k *classChecker) findAvoided(c *class) {
 	for i, end := range e.nodes {
 		if site := c.Nodes[end].Site; site == graph.NotCovered || site == graph.Overflow {
 			never.add(i)
-		} else if c.Nodes[end].Flaw == graph.Tagged {
+		} else if c.Nodes[end].Mark == graph.Tagged {
 			tagged.add(i)
 		}
 	}

@@ -40,6 +40,10 @@ func (k *classChecker) check(g *graph.Graph) {
 	k.after.reset(g)
 	k.ends.reset(g)
 	k.copying.reset(g)
+	if g.Scenario.Replies {
+		k.checkReplies()
+		return
+	}
 	var senders []sender
 	for i := range g.Sources {
 		s := &g.Sources[i]

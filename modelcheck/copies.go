@@ -153,13 +153,17 @@ type goalConstraint struct {
 }
 
 func (p *Part) newGoalConstraint(c *class) *goalConstraint {
-	k := &goalConstraint{game: game{goals: c.goals, lits: p.appendLocal(nil, c.goals.fanout.Lits)}, model: p.model, class: c}
-	for _, l := range k.lits {
-		k.vars = append(k.vars, l.Var())
+	lits := p.appendLocal(nil, c.goals.fanout.Lits)
+	return &goalConstraint{game: game{goals: c.goals, lits: lits}, model: p.model, class: c, vars: varsOf(lits)}
+}
+
+// varsOf lists the variables of some literals, in order.
+func varsOf(lits []guard.Lit) (vars []guard.Var) {
+	for _, l := range lits {
+		vars = append(vars, l.Var())
 	}
-	slices.Sort(k.vars)
-	k.vars = slices.Compact(k.vars)
-	return k
+	slices.Sort(vars)
+	return slices.Compact(vars)
 }
 
 func (k *goalConstraint) Vars() []guard.Var { return k.vars }

@@ -54,6 +54,7 @@ type Model struct {
 	preserve Preserve
 	logics   []*logic // by worker
 	classes  []*class
+	replies  []*replies
 	impact   *Impact
 	routes   []Route
 }

@@ -17,6 +17,7 @@ type Part struct {
 
 	model   *Model
 	classes []*class
+	replies []*replies
 	local   []guard.Var // by the model's variable
 	senders []classSender
 }
@@ -43,11 +44,16 @@ func (m *Model) Parts(joined [][]guard.Var) []*Part {
 		x, y := find(a), find(b)
 		root[max(x, y)], used[a], used[b] = min(x, y), true, true
 	}
-	for _, c := range m.classes {
-		lits := c.lits()
+	joinAll := func(lits []guard.Lit) {
 		for _, l := range lits {
 			join(lits[0].Var(), l.Var())
 		}
+	}
+	for _, c := range m.classes {
+		joinAll(c.lits())
+	}
+	for _, r := range m.replies {
+		joinAll(r.fanout.Lits)
 	}
 	for _, vars := range joined {
 		for _, v := range vars {
@@ -72,6 +78,10 @@ func (m *Model) Parts(joined [][]guard.Var) []*Part {
 		for _, s := range c.senders {
 			p.senders = append(p.senders, classSender{c, s})
 		}
+	}
+	for _, r := range m.replies {
+		p := parts[partOf[find(r.fanout.Lits[0].Var())]]
+		p.replies = append(p.replies, r)
 	}
 	return parts
 }
@@ -124,7 +134,7 @@ func (m *Model) describe(c *class, s sender, t trace) *Finding {
 		f.Property = l.name(loopFreedom)
 	case f.Path.Fate == NotCovered:
 		f.Property = l.name(coverage)
-	case c.Nodes[last].Flaw == graph.Tagged && !s.mayLeak:
+	case c.Nodes[last].Mark == graph.Tagged && !s.mayLeak:
 		f.Property = "no host gets a version tag"
 	case broken >= 0:
 		f.Property = l.name(s.bound[broken])
@@ -147,6 +157,9 @@ func (p *Part) Constraints() (list []guard.Constraint) {
 		if c.goals != nil {
 			list = append(list, p.newGoalConstraint(c))
 		}
+	}
+	for _, r := range p.replies {
+		list = append(list, p.newReplyConstraint(r))
 	}
 	return list
 }

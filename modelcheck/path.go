@@ -20,14 +20,18 @@ func (p Path) String() string {
 	words, skipped := []string{p.Packet + " from " + p.From}, 0
 	for i, h := range p.Hops {
 		turns := h.Version != "" && (i == 0 || h.Version != p.Hops[i-1].Version || i+1 < len(p.Hops) && h.Version != p.Hops[i+1].Version)
-		if len(p.Hops) > longPath && i > 1 && i < len(p.Hops)-3 && !turns {
+		if len(p.Hops) > longPath && i > 1 && i < len(p.Hops)-3 && !turns && h.ReplyOf == "" {
 			skipped++
 			continue
 		}
 		if skipped > 0 {
 			words, skipped = append(words, fmt.Sprintf("(%d more)", skipped)), 0
 		}
-		if words = append(words, h.Switch); h.Version != "" {
+		if h.ReplyOf != "" {
+			words = append(words, h.ReplyOf+" (replies)")
+		}
+		words = append(words, h.Switch)
+		if h.Version != "" {
 			words[len(words)-1] += " (" + h.Version + ")"
 		}
 	}
@@ -60,6 +64,11 @@ type trace struct {
 	misses string // see Path.Misses
 }
 
+// then returns the trace followed by one that starts where it ends.
+func (t trace) then(rest trace) trace {
+	return trace{nodes: slices.Concat(t.nodes, rest.nodes[1:]), guards: slices.Concat(t.guards, rest.guards)}
+}
+
 // walk follows turns from a node, and stops when a node comes again. If they run
 // out first, it goes on as the lookups so far allow, and else by the old tables.
 func walk(g *graph.Graph, n int32, turns []int32) (t trace) {
@@ -86,6 +95,7 @@ func (m *Model) path(g *graph.Graph, packets graph.Packets, host int, t trace, v
 	w := m.builder.Wiring
 	p := Path{Packet: m.packet(packets, host), From: w.Network.Hosts[host].Name, Misses: t.misses}
 	var lits []guard.Lit // of all the passes through the last switch
+	isReply := false
 	for i, n := range t.nodes {
 		if g.Nodes[n].Pass == 0 {
 			lits = nil
@@ -93,7 +103,14 @@ func (m *Model) path(g *graph.Graph, packets graph.Packets, host int, t trace, v
 			if i > 0 {
 				site = m.builder.Arrival(g, t.nodes[i-1], n)
 			}
-			p.arrive(w, site, rewrites(m.builder.Header(g, n)))
+			h := m.builder.Header(g, n)
+			if isReply = isReply || g.Nodes[n].Mark == graph.Answering; isReply {
+				h = pipeline.Header{Fields: pipeline.Values{Known: h.Fields.Known.Filter(isEnd)}}
+			}
+			p.arrive(w, site, rewrites(h))
+			if g.Nodes[n].Mark == graph.Answering {
+				p.Hops[len(p.Hops)-1].ReplyOf = w.Network.Hosts[w.HostAt(site)].Name
+			}
 		}
 		if versions && i < len(t.guards) {
 			lits = append(lits, t.guards[i]...)
@@ -102,6 +119,11 @@ func (m *Model) path(g *graph.Graph, packets graph.Packets, host int, t trace, v
 	}
 	m.addScenario(&p, g.Scenario)
 	return p
+}
+
+// isEnd accepts the fields by which a host knows a reply for its own.
+func isEnd(f flow.Field) bool {
+	return slices.Contains([]flow.Field{flow.IPv4Src, flow.IPv4Dst, flow.IPv6Src, flow.IPv6Dst, flow.TCPSrc, flow.TCPDst, flow.UDPSrc, flow.UDPDst}, f)
 }
 
 func (m *Model) addScenario(p *Path, s graph.Scenario) {
@@ -113,7 +135,7 @@ func (m *Model) addScenario(p *Path, s graph.Scenario) {
 	if s.Connection == pipeline.Established {
 		given = append(given, "its connection is established")
 	} else if s.Connection == pipeline.Any {
-		given = append(given, "it is no first packet of a connection")
+		given = append(given, "its connection is related, invalid or already open")
 	}
 	if s.Spare.Number != 0 {
 		given = append(given, net.PortName(s.Spare)+", which has no link or host, is live")

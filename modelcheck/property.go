@@ -125,7 +125,10 @@ func (c *compiler) lookUp(kind, name string, indexes ...map[string]int) (int, er
 func (c *compiler) selector(p *Property) graph.Selector {
 	s, net := graph.Selector{NotHost: -1, Except: p.Except}, c.wiring.Network
 	if i, ok := c.hosts[p.Reach]; ok {
-		s.NotHost, s.Match = i, addressedTo(net.Hosts[i])
+		s.NotHost, s.Match, s.Reply = i, addressedTo(net.Hosts[i]), p.Reply
+	}
+	if p.Reply && p.Reach == "" {
+		c.fail("reply", errors.New(`it needs "reach" in the same property, to say who answers`))
 	}
 	for _, name := range p.From {
 		if i, err := c.lookUp("host", name, c.hosts); err != nil {

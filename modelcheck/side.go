@@ -83,7 +83,7 @@ func (s *side) summary(n int32) summary {
 	if len(out) == 0 {
 		sum.traits |= endTraits(s.g.Nodes[n].Site)
 	}
-	if s.g.Nodes[n].Flaw == graph.Aborts {
+	if s.g.Nodes[n].Mark == graph.Aborts {
 		sum.traits |= aborts
 	}
 	if s.g.Changes(n) {

@@ -81,9 +81,10 @@ type Path struct {
 type Hop struct {
 	Switch  string   `json:"switch"`
 	InPort  uint32   `json:"in_port"`
-	Header  string   `json:"headers,omitempty"` // the fields rewritten so far
-	Version string   `json:"version,omitempty"` // "old", "new" or "mixed", at a switch that changes
-	Flows   []string `json:"flows,omitempty"`   // the flows and groups that acted; only from Trace
+	Header  string   `json:"headers,omitempty"`  // the fields rewritten so far
+	ReplyOf string   `json:"reply_of,omitempty"` // the host that got the packet; from here on it is that host's reply
+	Version string   `json:"version,omitempty"`  // "old", "new" or "mixed", at a switch that changes
+	Flows   []string `json:"flows,omitempty"`    // the flows and groups that acted; only from Trace
 }
 
 // Finding is a promise, and a packet for which it does not hold.

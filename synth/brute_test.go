@@ -24,7 +24,14 @@ type unit struct {
 }
 
 func problemOf(c *plain.Case) *synth.Problem {
-	return &synth.Problem{Network: c.Network, From: c.From, To: c.To, Properties: c.Properties, Preserve: c.Preserve}
+	p := &synth.Problem{
+		Network: c.Network, From: c.From, To: c.To, Properties: c.Properties, Preserve: c.Preserve,
+		LoseCopies: c.LoseCopies, LinkFailures: c.LinkFailures, Bandwidth: synth.Bandwidth{Default: c.LinkRate, WorstECMP: c.WorstECMP},
+	}
+	for _, d := range c.Demands {
+		p.Bandwidth.Demands = append(p.Bandwidth.Demands, synth.TrafficDemand{From: d.Host, Match: d.Match, Rate: d.Rate})
+	}
+	return p
 }
 
 func single(c flow.Change) (changes []flow.Change) {

@@ -63,8 +63,10 @@ func (u *units) breachIn(part *modelcheck.Part, c *order.Clause) breach {
 
 func relief(property string) string {
 	switch property {
-	case "loop freedom", "modelled flows":
+	case "loop freedom", "modelled flows", "no host gets a version tag":
 		return ""
+	case "copies arrive":
+		return "lose_copies = true under [update] lets a host miss its copy of a flood or a multicast on the way"
 	case "preserve paths":
 		return `preserve = "outcomes" lets a packet take part of each path`
 	case "preserve outcomes":

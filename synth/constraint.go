@@ -33,7 +33,7 @@ func (u *units) breachOf(cause any) breach {
 	switch cause := cause.(type) {
 	case func() *modelcheck.Finding:
 		f := cause()
-		return breach{property: f.Property, finding: f, help: "lose_copies = true under [update] lets a host miss its copy of a flood or a multicast on the way"}
+		return breach{property: f.Property, finding: f, help: relief(f.Property)}
 	case load.Overload:
 		link := u.describeOverload(cause)
 		return breach{property: bandwidthPromise, link: &link, help: `raise max_utilization under [update]; "least" finds the lowest peak that has a plan`}

@@ -35,6 +35,7 @@ func flawIn(round int, format string, args ...any) *flaw {
 // replay returns a verdict if the switches could not take the plan, or would not end on the target.
 func (p *Problem) replay(plan *Plan) (*replay, *Verdict) {
 	r := &replay{units: p.newUnits(p.From), peaks: make([]int, len(p.From))}
+	r.described = true
 	steps, err := r.read(plan)
 	if err == nil {
 		err = parallel.Each(p.workers(), len(steps), func(_, sw int) error { return r.follow(sw, steps[sw]) })

@@ -21,6 +21,8 @@ type units struct {
 	stepOf    []int32     // by variable
 	noBundles []bool      // by switch: it has no bundles
 
+	described bool // a plan will show what its model finds
+
 	splits *splits     // nil unless it is a search with helpers
 	load   *load.Model // once there is a model
 }

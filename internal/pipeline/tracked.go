@@ -34,6 +34,9 @@ type Tracked struct {
 	reply       bool // the packet answers another
 }
 
+// IsReply reports whether the packet answers another.
+func (t Tracked) IsReply() bool { return t.reply }
+
 // Trackers lists the trackers that hold the packet's connection, in order.
 func (t Tracked) Trackers() (ids []uint64) {
 	for _, c := range t.connections.items() {

@@ -132,6 +132,20 @@ func (v Values) Filter(keep func(flow.Field) bool) Values {
 	return Values{v.Known.Filter(keep), v.Copied.Filter(keep)}
 }
 
+// Given returns v with constants in place of the copies of bits that a packet is known to be sent with.
+func (v Values) Given(sent flow.Match) Values {
+	for c := range v.Copied.All() {
+		t := sent.Get(c.From)
+		place := func(bits flow.Bits) flow.Bits {
+			return shiftLeft(shiftRight(bits, c.FromOffset), c.ToOffset).And(c.Mask())
+		}
+		if c.Tracker == 0 && place(t.Mask) == c.Mask() {
+			v = v.With(flow.Term{Field: c.To, Value: place(t.Value), Mask: c.Mask()})
+		}
+	}
+	return v
+}
+
 // Matches reports whether a concrete packet matches.
 func (v Values) Matches(want flow.Match) bool {
 	for t := range want.Terms() {

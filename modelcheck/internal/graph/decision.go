@@ -22,6 +22,7 @@ const (
 	isLive                  // the port arg
 	connection              // what trackers may say
 	mayExpire
+	replying // whether hosts answer
 )
 
 type answer struct {
@@ -136,6 +137,8 @@ func (x *explorer) answer(q question) (value uint32, ok bool) {
 		return bit(x.isLive(topology.Port{Switch: x.sw, Number: q.arg})), true
 	case connection:
 		return uint32(x.scenario.Connection), true
+	case replying:
+		return bit(x.scenario.Replies), true
 	}
 	return bit(x.scenario.Expiring), true
 }

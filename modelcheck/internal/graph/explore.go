@@ -146,7 +146,7 @@ func (x *explorer) addSources(hosts []int32) {
 	for _, host := range hosts {
 		t, port := x.entryTree(host), x.Wiring.Entry(int(host))
 		p := x.passAt(t, port)
-		shares := p != nil && !p.resumes && !x.selection.named[host]
+		shares := p != nil && !p.resumes && !x.selection.named[host] && !x.scenario.Replies
 		if shares && p.source.visit == x.visit {
 			s := &g.Sources[p.source.value]
 			s.Also = append(s.Also, host)

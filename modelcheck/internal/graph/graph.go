@@ -40,16 +40,18 @@ type Node struct {
 	Site   Site
 	Header int32 // see Builder.Header; 0 if nothing is rewritten
 	Pass   int32 // above 0 between two passes through a switch; Site and Header are then those of the arrival
-	Flaw   Flaw
+	Mark   Mark
 }
 
-// Flaw is something wrong with how a trace ends, that its site does not say.
-type Flaw uint8
+// Mark is something about a state that its site does not say.
+type Mark uint8
 
-// The flaws.
+// The marks.
 const (
-	Tagged Flaw = iota + 1 // a host gets the packet with the version tag on it
-	Aborts                 // the packet can abort ovs-vswitchd
+	Tagged    Mark = iota + 1 // a host gets the packet with the version tag on it
+	Aborts                    // the packet can abort ovs-vswitchd
+	Answering                 // the host at this port has got the packet, and this is its reply
+	Answered                  // a host gets a reply from the address that the request was sent to
 )
 
 // Source is some hosts' packets of a class.

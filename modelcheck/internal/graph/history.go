@@ -16,62 +16,61 @@ type version[T any] struct {
 	since, until guard.Var
 }
 
-// history is all the versions of a switch's flows, or of its groups, in order.
-type history[T any] struct {
-	all, spare []version[T]
-	compare    func(a, b *T) int
+// edit is a flow or group that a variable adds or deletes.
+type edit[T any] struct {
+	item    *T
+	v       guard.Var
+	deletes bool
 }
 
-func newHistory[T any](items []T, edits int, compare func(a, b *T) int) *history[T] {
-	h := &history[T]{all: make([]version[T], len(items), len(items)+edits), compare: compare}
+// appendEdits gives items the variable v, or each its own from v on. It returns the next variable.
+func appendEdits[T any](edits []edit[T], items []T, deletes bool, v guard.Var, each bool) ([]edit[T], guard.Var) {
+	edits = slices.Grow(edits, len(items))
 	for i := range items {
-		h.all[i] = version[T]{&items[i], never, never}
-	}
-	return h
-}
-
-// edit adds or deletes items by variable v, or by v and those after it. It returns the next variable.
-func (h *history[T]) edit(items []T, deletes bool, v guard.Var, each bool) guard.Var {
-	if len(items) == 0 {
-		return v
-	}
-	old, merged := h.all, slices.Grow(h.spare[:0], cap(h.all))
-	for i := range items {
-		if i > 0 && h.compare(&items[i-1], &items[i]) > 0 {
-			// Only a plan written by hand is out of order. Merging starts again.
-			old, merged = append(merged, old...), nil
-		}
-		for len(old) > 0 && h.compare(old[0].item, &items[i]) <= 0 {
-			merged, old = append(merged, old[0]), old[1:]
-		}
-		if n := len(merged) - 1; n >= 0 && merged[n].until == never && h.compare(merged[n].item, &items[i]) == 0 {
-			merged[n].until = v
-		}
-		if !deletes {
-			merged = append(merged, version[T]{&items[i], v, never})
-		}
+		edits = append(edits, edit[T]{&items[i], v, deletes})
 		if each {
 			v++
 		}
 	}
-	h.all, h.spare = append(merged, old...), h.all
-	return v
+	return edits, v
+}
+
+// history returns all the versions of some sorted items, in order. The edits are in the order that they happen.
+func history[T any](items []T, edits []edit[T], compare func(a, b *T) int) []version[T] {
+	byItem := func(a, b edit[T]) int { return cmp.Or(compare(a.item, b.item), cmp.Compare(a.v, b.v)) }
+	if !slices.IsSortedFunc(edits, byItem) {
+		slices.SortStableFunc(edits, byItem)
+	}
+	all := make([]version[T], 0, len(items)+len(edits))
+	next := 0
+	for _, e := range edits {
+		for ; next < len(items) && compare(&items[next], e.item) <= 0; next++ {
+			all = append(all, version[T]{&items[next], never, never})
+		}
+		if n := len(all) - 1; n >= 0 && all[n].until == never && compare(all[n].item, e.item) == 0 {
+			all[n].until = e.v
+		}
+		if !e.deletes {
+			all = append(all, version[T]{e.item, e.v, never})
+		}
+	}
+	for ; next < len(items); next++ {
+		all = append(all, version[T]{&items[next], never, never})
+	}
+	return all
 }
 
 // histories returns every flow and group that a switch holds at any time.
 func (b *Builder) histories(sw int) ([]version[flow.Flow], []version[flow.Group]) {
-	adds := 0
+	var flows []edit[flow.Flow]
+	var groups []edit[flow.Group]
 	for _, i := range b.steps[sw] {
-		adds += len(b.Steps[i].Change.Add)
+		c, each, v := &b.Steps[i].Change, b.Steps[i].Each, b.firstVar[i]
+		flows, v = appendEdits(flows, c.Delete, true, v, each)
+		flows, v = appendEdits(flows, c.Add, false, v, each)
+		groups, v = appendEdits(groups, c.AddGroups, false, v, each)
+		groups, _ = appendEdits(groups, c.DeleteGroups, true, v, each)
 	}
-	flows := newHistory(b.Tables[sw].Flows, adds, func(a, b *flow.Flow) int { return a.Key().Compare(b.Key()) })
-	groups := newHistory(b.Tables[sw].Groups, 0, func(a, b *flow.Group) int { return cmp.Compare(a.ID, b.ID) })
-	for _, i := range b.steps[sw] {
-		c, each := &b.Steps[i].Change, b.Steps[i].Each
-		v := flows.edit(c.Delete, true, b.firstVar[i], each)
-		v = flows.edit(c.Add, false, v, each)
-		v = groups.edit(c.AddGroups, false, v, each)
-		groups.edit(c.DeleteGroups, true, v, each)
-	}
-	return flows.all, groups.all
+	return history(b.Tables[sw].Flows, flows, func(a, b *flow.Flow) int { return a.Key().Compare(b.Key()) }),
+		history(b.Tables[sw].Groups, groups, func(a, b *flow.Group) int { return cmp.Compare(a.ID, b.ID) })
 }

@@ -9,12 +9,13 @@ import (
 // Header returns a node's rewritten fields, with the bits that they share with the whole class.
 func (b *Builder) Header(g *Graph, n int32) pipeline.Header {
 	h := b.headers.values[g.Nodes[n].Header]
-	if h.Fields.Known == (flow.Match{}) {
+	if h.Fields == (pipeline.Values{}) {
 		return h
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	hull := b.space.Hull(g.Class.Set)
+	h.Fields = h.Fields.Given(hull)
 	for t := range h.Fields.Known.Terms() {
 		sent := hull.Get(t.Field)
 		sent.Mask = sent.Mask.AndNot(h.Fields.Copied.Mask(t.Field))

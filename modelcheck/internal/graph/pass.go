@@ -129,7 +129,7 @@ func (d *draft) add(o *oracle, t *tree) {
 	case run.Unmodelled:
 		end.Site = NotCovered
 		if run.Aborts {
-			end.Flaw = Aborts
+			end.Mark = Aborts
 		}
 		d.unknown = d.unknown || len(o.assumed) > 0
 	case run.Overflow:
@@ -160,22 +160,39 @@ func (d *draft) addCopies(o *oracle, t *tree, run *pipeline.Run) {
 	from := t.node
 	for _, send := range run.Sends {
 		o.Wiring.Deliver(o, from.Site, send, func(to Site, h pipeline.Header, out Site) {
-			if !o.Wiring.IsPort(to) {
-				h.Tracked = pipeline.Tracked{}
-			}
-			n := Node{Site: to, Header: o.headers.of(&h)}
-			if _, isHost := o.Wiring.Host(to); isHost && o.Tag != 0 && n.Header != 0 && o.Test(h.Fields, flow.NewMatch(versiontag.Term(o.Tag))) {
-				n.Flaw = Tagged
-			}
-			if n.Header != 0 && o.Wiring.IsPort(to) && o.showsInnerTag(&h) {
-				n.Site = NotCovered
-			}
-			d.copies = append(d.copies, copyTo{n, out})
+			d.copies = append(d.copies, copyTo{o.arrival(to, h), out})
 		})
 	}
 	for _, r := range run.Resumes {
 		d.copies = append(d.copies, copyTo{Node{Site: from.Site, Header: from.Header, Pass: o.resumes.of(&resume{r, t.anyPort})}, -1})
 	}
+}
+
+// arrival returns the state of a copy that gets to a site.
+func (o *oracle) arrival(to Site, h pipeline.Header) Node {
+	n := Node{Site: to}
+	if o.Wiring.IsPort(to) {
+		if n.Header = o.headers.of(&h); n.Header != 0 && o.showsInnerTag(&h) {
+			n.Site = NotCovered
+		}
+		return n
+	}
+	host, isHost := o.Wiring.Host(to)
+	switch {
+	case !isHost:
+	case h.Tracked.IsReply():
+		if pipeline.Answers(o, pipeline.Header{}, h) {
+			n.Mark = Answered
+		}
+	case o.selection.answers[host] && o.ask(question{kind: replying}) != 0:
+		reply := pipeline.Reply(o, h)
+		return Node{Site: o.Wiring.Entry(host), Header: o.headers.of(&reply), Mark: Answering}
+	case o.Tag != 0 && h.Fields != (pipeline.Values{}) && o.Test(h.Fields, flow.NewMatch(versiontag.Term(o.Tag))):
+		n.Mark = Tagged
+	}
+	h.Tracked = pipeline.Tracked{}
+	n.Header = o.headers.of(&h)
+	return n
 }
 
 func (d *draft) addTrackers(o *oracle) {
@@ -236,7 +253,7 @@ func compareWays(a, b way) int {
 }
 
 func compareNodes(a, b Node) int {
-	return cmp.Or(cmp.Compare(a.Site, b.Site), cmp.Compare(a.Header, b.Header), cmp.Compare(a.Pass, b.Pass), cmp.Compare(a.Flaw, b.Flaw))
+	return cmp.Or(cmp.Compare(a.Site, b.Site), cmp.Compare(a.Header, b.Header), cmp.Compare(a.Pass, b.Pass), cmp.Compare(a.Mark, b.Mark))
 }
 
 // signature returns bytes that tell the draft from every other pass.
@@ -260,7 +277,7 @@ func (d *draft) signature(sw int) []byte {
 			put(uint64(l))
 		}
 		for _, c := range w.copies {
-			put(uint64(c.to.Site), uint64(c.to.Header), uint64(c.to.Pass), uint64(c.to.Flaw), uint64(c.out+1))
+			put(uint64(c.to.Site), uint64(c.to.Header), uint64(c.to.Pass), uint64(c.to.Mark), uint64(c.out+1))
 		}
 	}
 	return d.key

@@ -15,6 +15,7 @@ import (
 // Another is explored only for the packets that can meet what it changes.
 type Scenario struct {
 	Connection pipeline.Connection
+	Replies    bool          // the hosts that a property asks for a reply send one
 	Expiring   bool          // a flow with a timeout may be gone at any lookup
 	Down       bool          // the ports that read as down drop every packet
 	Spare      topology.Port // a watched port with nothing declared on it is live; its Number is 0 for none
@@ -102,6 +103,7 @@ func (x *explorer) spawn(j *job, next []job) []job {
 			x.addCauses(&found, int32(n), p)
 		}
 	}
+	next = x.spawnReplies(j, next)
 	if found.scenarios == nil {
 		return next
 	}
@@ -124,6 +126,25 @@ func (x *explorer) spawn(j *job, next []job) []job {
 		}
 	}
 	return next
+}
+
+// spawnReplies appends a job for the hosts whose packets a property asks a reply to. Other scenarios branch off that one.
+func (x *explorer) spawnReplies(j *job, next []job) []job {
+	replies := Scenario{Replies: true}
+	if j.scenario != (Scenario{}) || !x.spawns(replies) {
+		return next
+	}
+	var hosts []int32
+	for i := range x.g.Sources {
+		s := &x.g.Sources[i]
+		if slices.ContainsFunc(s.Selected, func(selector int32) bool { return x.Selectors[selector].Reply }) {
+			hosts = s.appendHosts(hosts)
+		}
+	}
+	if hosts == nil {
+		return next
+	}
+	return append(next, job{class: j.class, scenario: replies, hosts: hosts})
 }
 
 func (x *explorer) addCauses(found *causes, n int32, p *pass) {

@@ -20,7 +20,8 @@ type scope struct {
 var everything = scope{set: diagram.All}
 
 func (b *Builder) newScope() scope {
-	if b.Everything {
+	// A reply has its ends swapped, so it meets other flows than those that its request can.
+	if b.Everything || slices.Contains(b.selection.answers, true) {
 		return everything
 	}
 	changed := 0

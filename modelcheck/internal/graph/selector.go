@@ -15,6 +15,7 @@ type Selector struct {
 	NotHost int
 	Match   flow.Match
 	Except  []flow.Match
+	Reply   bool    // NotHost must answer
 	Tests   []int32 // the header tests that the property makes, as indexes in Spec.Tests
 }
 
@@ -26,6 +27,7 @@ type selection struct {
 	index     *space.Index // of matches
 	all       diagram.Node // the union of the sets, once it is needed
 	named     []bool       // by host: a property tells it from the others at its switch
+	answers   []bool       // by host: a property asks it for replies
 
 	sourceOf []stamped // by host
 	found    []int32
@@ -35,7 +37,9 @@ type selection struct {
 
 func (b *Builder) newSelection() selection {
 	hosts := len(b.Network.Hosts)
-	s := selection{named: make([]bool, hosts), sourceOf: make([]stamped, hosts), tests: map[[2]int32]diagram.Node{}}
+	s := selection{
+		named: make([]bool, hosts), answers: make([]bool, hosts), sourceOf: make([]stamped, hosts), tests: map[[2]int32]diagram.Node{},
+	}
 	byMatch, bySet := map[flow.Match]diagram.Node{}, map[diagram.Node]int{}
 	for i, selector := range b.Selectors {
 		set, ok := byMatch[selector.Match]
@@ -55,6 +59,9 @@ func (b *Builder) newSelection() selection {
 		s.selectors[k] = append(s.selectors[k], int32(i))
 		for _, host := range selector.Hosts {
 			s.named[host] = true
+		}
+		if selector.Reply {
+			s.answers[selector.NotHost] = true
 		}
 		if selector.Hosts == nil && selector.NotHost >= 0 {
 			s.named[selector.NotHost] = true

@@ -88,6 +88,9 @@ func HostSite(host int) Site { return firstHost + Site(host) }
 // Entry is where a host's packets arrive first.
 func (w *Wiring) Entry(host int) Site { return w.entries[host] }
 
+// HostAt returns the host whose packets arrive first at a site, or -1.
+func (w *Wiring) HostAt(s Site) int { return slices.Index(w.entries, s) }
+
 // PortSite returns the site of a port, if anything is plugged into it.
 func (w *Wiring) PortSite(p topology.Port) (Site, bool) {
 	i := w.find(p)
