@@ -23,6 +23,10 @@ func (k *classChecker) assumptions(complete bool) (list []string) {
 	add(b.LinkFailures > 0, "a dead link is dead for the whole update; the time to detect a failure is not covered")
 	add(uses(graph.Rewrites), "no host sends IP protocol 0 or ARP operation 0, which Open vSwitch does not rewrite")
 	list = append(list, b.Assumed.Assumptions()...)
+	add(b.OnlyKnownNAT, "an open connection has no translation but one that a new connection can get in the same zone, before or after the update")
+	for _, f := range k.Aborts {
+		add(updates, fmt.Sprintf("no host sends a packet that can abort ovs-vswitchd, such as %v", f.Path))
+	}
 	add(uses(graph.Learning), "flows that learn adds are left out: a packet is taken to go as it does before anything is learned")
 	add(b.LoseCopies && updates, "lose_copies is set, so a host may miss its copy of a packet while the tables change")
 	if d := k.duplicate; d != nil {

@@ -22,7 +22,7 @@ func Diff(ctx context.Context, net *topology.Network, from, to []flow.Table, lim
 	if err := oneEach(net, to); err != nil {
 		return nil, 0, err
 	}
-	u := update.Update{Network: net, Tables: from}
+	u := update.Update{Network: net, Tables: from, OnlyKnownNAT: true}
 	for sw := range min(len(from), len(to)) {
 		if c := flow.Diff(from[sw], to[sw]); c.Len() > 0 {
 			u.Steps = append(u.Steps, update.Step{Switch: sw, Change: c})

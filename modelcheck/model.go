@@ -28,10 +28,7 @@ func Check(ctx context.Context, net *topology.Network, tables []flow.Table, prop
 // CheckWith is Check with dead links.
 func CheckWith(ctx context.Context, net *topology.Network, tables []flow.Table, properties []Property, options Options) (*Report, error) {
 	u := update.Update{Network: net, Tables: tables, LinkFailures: options.LinkFailures, Down: options.Down}
-	m, err := prepare(ctx, graph.Spec{Update: u, Everything: true, Spawns: everyScenario}, properties)
-	if err == nil {
-		err = m.build(ctx, PreserveNone, true)
-	}
+	m, err := newModel(ctx, graph.Spec{Update: u, Everything: true}, properties, PreserveNone)
 	if err != nil {
 		return nil, err
 	}
@@ -67,9 +64,18 @@ func NewModel(ctx context.Context, u update.Update, properties []Property, prese
 	if len(u.Steps) == 0 && len(u.Demands) == 0 {
 		u.LinkFailures = 0 // they bind only an order
 	}
-	m, err := prepare(ctx, graph.Spec{Update: u, Spawns: everyScenario, ExactPorts: preserve == PreservePaths}, properties)
+	return newModel(ctx, graph.Spec{Update: u, ExactPorts: preserve == PreservePaths}, properties, cmp.Or(preserve, PreserveOutcomes))
+}
+
+func newModel(ctx context.Context, spec graph.Spec, properties []Property, preserve Preserve) (*Model, error) {
+	spec.Spawns = everyScenario
+	m, err := prepare(ctx, spec, properties)
 	if err == nil {
-		err = m.build(ctx, cmp.Or(preserve, PreserveOutcomes), false)
+		err = m.build(ctx, preserve)
+	}
+	if errors.Is(err, graph.ErrManyTranslations) {
+		spec.OnlyKnownNAT = true
+		return newModel(ctx, spec, properties, preserve)
 	}
 	if err != nil {
 		return nil, err
@@ -114,9 +120,9 @@ func oneEach(net *topology.Network, tables []flow.Table) error {
 	return nil
 }
 
-func (m *Model) build(ctx context.Context, preserve Preserve, atRest bool) error {
+func (m *Model) build(ctx context.Context, preserve Preserve) error {
 	m.preserve = preserve
-	k := newClassChecker(m, atRest)
+	k := newClassChecker(m, m.builder.Everything)
 	if err := m.builder.Each(ctx, k.check); err != nil {
 		return err
 	}
@@ -135,6 +141,9 @@ func (m *Model) build(ctx context.Context, preserve Preserve, atRest bool) error
 	return nil
 }
 
+// OnlyKnownNAT reports whether the model had to narrow the translations of open connections.
+func (m *Model) OnlyKnownNAT() bool { return m.builder.OnlyKnownNAT }
+
 // Workers is how many goroutines may work on the model's parts.
 func (m *Model) Workers() int { return len(m.logics) }
 
@@ -142,7 +151,12 @@ func (m *Model) Workers() int { return len(m.logics) }
 // with nil, and for each flow there that it matches.
 func (m *Model) Meets(ctx context.Context, tables []flow.Table, traffic []update.Traffic, met func(sw int, f *flow.Flow)) error {
 	b := m.builder
-	u := update.Update{Network: b.Network, Tables: tables, Down: b.Down, LinkFailures: b.LinkFailures}
+	u := update.Update{Network: b.Network, Tables: tables, Down: b.Down, LinkFailures: b.LinkFailures, OnlyKnownNAT: b.OnlyKnownNAT}
 	spec := graph.Spec{Update: u, Wiring: b.Wiring, Only: traffic, Spawns: everyScenario, Met: met}
-	return graph.NewBuilder(ctx, spec).Each(ctx, func(*graph.Graph) {})
+	err := graph.NewBuilder(ctx, spec).Each(ctx, func(*graph.Graph) {})
+	if errors.Is(err, graph.ErrManyTranslations) {
+		spec.OnlyKnownNAT = true
+		err = graph.NewBuilder(ctx, spec).Each(ctx, func(*graph.Graph) {})
+	}
+	return err
 }

@@ -45,6 +45,7 @@ func (p *planner) attemptOn(ctx context.Context, u *units, method Method) (*atte
 	a.binding, a.waiting = append(a.danglingGroups(), a.helpersExist()...), a.capacities()
 	var err error
 	if a.model, err = a.newModel(ctx); err == nil {
+		p.onlyKnownNAT = a.model.OnlyKnownNAT() // later models need not find that out again
 		a.waiting = append(a.waiting, a.load.Constraints...)
 		p.stats.Units, p.stats.Classes, p.stats.States = len(a.stepOf), a.model.Classes, a.model.States
 	}

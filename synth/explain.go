@@ -23,6 +23,8 @@ func Explain(ctx context.Context, problem *Problem, plan *Plan) error {
 	if err := problem.validate(); err != nil || plan.Result != Planned || plan.Method == Naive {
 		return err
 	}
+	problem = new(*problem)
+	problem.trustDown = plan.trustDown
 	r, flaw := problem.replay(plan)
 	if flaw != nil {
 		return fmt.Errorf("the plan is not for this problem: %s", flaw.Reason)
@@ -30,6 +32,7 @@ func Explain(ctx context.Context, problem *Problem, plan *Plan) error {
 	if narrower := problem.withOnlyNamedVLANs(); narrower != nil {
 		r.Problem = narrower // its reasons hold under either assumption
 	}
+	r.described = false
 	m, err := r.newModel(ctx)
 	if err != nil {
 		return err

@@ -38,6 +38,8 @@ type Problem struct {
 	NoBundles []int           // switches that take one flow at a time
 
 	onlyNamedVLANs bool // with version tags, hosts are taken to send no VLAN that nothing names
+	onlyKnownNAT   bool // as in update.Update
+	trustDown      bool // as in update.Update
 }
 
 // Options steer the planner. The zero value is the default.
@@ -114,6 +116,8 @@ type Plan struct {
 	Overloads       []LinkLoad `json:"overloads,omitempty"`        // for Violated: links that the target fills too far
 
 	Stats Stats `json:"-"` // differs from run to run, so it is no part of the stored plan
+
+	trustDown bool // as in the Problem that it was found for
 }
 
 // Round changes some switches at once, each by one atomic bundle.

@@ -77,7 +77,7 @@ func (p *Problem) workers() int {
 func (u *units) newModel(ctx context.Context) (*modelcheck.Model, error) {
 	posed := update.Update{Network: u.Network, Tables: u.from, Steps: u.steps, Down: u.Down, Absent: u.Absent}
 	posed.LoseCopies, posed.LinkFailures, posed.Strict = u.LoseCopies, u.LinkFailures, u.Strict
-	posed.ListOldLoops = u.described
+	posed.ListOldLoops, posed.OnlyKnownNAT, posed.TrustDown = u.described, u.onlyKnownNAT, u.trustDown
 	u.poseVLANs(&posed)
 	posed.Demands = u.Bandwidth.traffic()
 	m, err := modelcheck.NewModel(ctx, posed, u.Properties, u.Preserve)

@@ -17,7 +17,7 @@ func Synthesize(ctx context.Context, problem *Problem, options Options) (*Plan, 
 	if err := problem.validate(); err != nil {
 		return nil, err
 	}
-	p := &planner{Problem: problem, Options: options, changes: make([]flow.Change, len(problem.From))}
+	p := &planner{Problem: new(*problem), Options: options, changes: make([]flow.Change, len(problem.From))}
 	_ = parallel.Each(problem.workers(), len(p.changes), func(_, sw int) error {
 		p.changes[sw] = flow.Diff(p.From[sw], p.To[sw])
 		return nil
@@ -27,13 +27,19 @@ func Synthesize(ctx context.Context, problem *Problem, options Options) (*Plan, 
 		search = p.least
 	}
 	plan, err := search(ctx)
+	if err == nil && plan.Result == Impossible && len(p.Down) > 0 {
+		// No plan serves both cases, so believe the ports. The plan lists the traffic that this leaves out.
+		p.trustDown = true
+		plan, err = search(ctx)
+	}
 	if errors.Is(err, context.DeadlineExceeded) {
 		plan, err = &Plan{Result: Unknown, Reason: "time ran out before a plan was found or ruled out", Help: []string{"allow more time with timeout"}}, nil
 	}
 	if err != nil {
 		return nil, err
 	}
-	if plan.Version, plan.Stats = PlanVersion, p.stats; plan.Rounds == nil {
+	plan.Version, plan.Stats, plan.trustDown = PlanVersion, p.stats, p.trustDown
+	if plan.Rounds == nil {
 		plan.Rounds = []Round{}
 	}
 	return plan, nil

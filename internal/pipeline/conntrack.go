@@ -22,13 +22,22 @@ type translation struct {
 	unknown      bool   // the packet can no longer be sent or tracked within the model
 }
 
-func isTracked(f flow.Field) bool { return f.Info().Tracked }
+func isTracked(f flow.Field) bool   { return f.Info().Tracked }
+func isUntracked(f flow.Field) bool { return !isTracked(f) }
+
+// readsTracked reports whether a ct action uses what a tracker has said before.
+func readsTracked(a *flow.Action) bool {
+	for f := range a.Effects().Reads.All() {
+		if isTracked(f) {
+			return true
+		}
+	}
+	return false
+}
 
 func stateWord(bits uint64) word { return constant(flow.CTState.Info().Width, flow.Bits{Lo: bits}) }
 
-func (r *run) untrack() {
-	r.h.Fields = r.h.Fields.Filter(func(f flow.Field) bool { return !isTracked(f) })
-}
+func (r *run) untrack() { r.h.Fields = r.h.Fields.Filter(isUntracked) }
 
 // conntrack runs ct. With a table, the tracker is asked only when the forked
 // copy's pass starts, so that the answers for many copies do not multiply.
@@ -46,6 +55,9 @@ func (r *run) conntrack(a *flow.Action) {
 		fork := r.suspend()
 		fork.steps = list[step]{}.prepend(step{kind: trackAndLookUp, table: args.Table, action: *a})
 		fork.inSet = false
+		if !readsTracked(a) {
+			fork.Header.Fields = fork.Header.Fields.Filter(isUntracked) // the tracker writes them anew
+		}
 		r.Resumes = append(r.Resumes, fork)
 		if _, translates := natOf(args); translates {
 			r.translation.unknown = true
@@ -108,6 +120,9 @@ func (r *run) track(args flow.ConntrackArgs) {
 		r.recallTranslation(&c)
 	case translates && args.Commit && !found && !c.earlier:
 		r.chooseTranslation(&c, nat, store)
+		if s, ok := r.sw.(Selective); ok && c.nat != 0 {
+			s.Translated(id, nat)
+		}
 	}
 	if args.Commit {
 		c.marks = r.mark(c.marks, args.Exec)
@@ -118,10 +133,21 @@ func (r *run) track(args flow.ConntrackArgs) {
 	if found {
 		store.remove(old)
 	}
-	if found || args.Commit || c.earlier {
+	if (found || args.Commit || c.earlier) && !r.isImplied(&c) {
 		store.add(c)
 	}
 	r.report(&c, zone, backward, translates)
+}
+
+// isImplied reports whether meet would give a class the same connection again.
+// Leaving such a one out of the header keeps packets in the same states.
+func (r *run) isImplied(c *connection) bool {
+	s, ok := r.sw.(Selective)
+	return ok && c.earlier && c.marks == r.hiddenMarks(c.tracker) && !s.Replies()
+}
+
+func (r *run) hiddenMarks(tracker uint64) Values {
+	return Values{}.put(flow.CTMark, 0, r.hidden(tracker, flow.CTMark)).put(flow.CTLabel, 0, r.hidden(tracker, flow.CTLabel))
 }
 
 // meet returns the connection of a packet that no known connection has, or false if it is invalid.
@@ -150,7 +176,7 @@ func (r *run) meet(id uint64, mode Connection, packet Values, args flow.Conntrac
 	}
 	rest := flow.Term{Field: flow.CTState, Value: flow.Bits{Lo: flow.CTTracked | fixed}, Mask: flow.CTState.FullMask().AndNot(flow.Bits{Lo: free})}
 	c.state = Values{}.put(flow.CTState, 0, said).With(rest).get(flow.CTState, false)
-	c.marks = c.marks.put(flow.CTMark, 0, r.hidden(id, flow.CTMark)).put(flow.CTLabel, 0, r.hidden(id, flow.CTLabel))
+	c.marks = r.hiddenMarks(id)
 	c.earlier, c.unread = true, true
 	return c, true
 }

@@ -32,18 +32,73 @@ func mirrored(nat uint64) (back uint64) {
 // bits. The state's snat and dnat say which ends have one.
 func (r *run) recallTranslation(c *connection) {
 	c.unread = false
+	s, selective := r.sw.(Selective)
+	if selective {
+		if actions, known := s.NATs(c.tracker); known {
+			r.recallOneOf(actions, c)
+			return
+		}
+	}
 	said := r.hidden(c.tracker, flow.CTState)
 	for _, source := range [...]bool{true, false} {
 		if !r.says(said, natBit(source)) {
 			continue
 		}
-		c.nat |= natBit(source)
-		for _, pairs := range [...][]ends{addressEnds, portEnds} {
-			if e, ok := present(r.sw, c.before, pairs); ok {
-				c.after = c.after.put(e.side(source), 0, r.hidden(c.tracker, e.side(source)))
-			}
+		r.hideEnd(c, source)
+		// The hidden address may be the one that the packet has, so translating both ends covers translating one.
+		if selective && !s.ReadsNAT() {
+			r.hideEnd(c, !source)
+			return
 		}
 	}
+}
+
+// hideEnd translates one end of a connection to the address and port in the hidden bits.
+func (r *run) hideEnd(c *connection, source bool) {
+	c.nat |= natBit(source)
+	for _, pairs := range [...][]ends{addressEnds, portEnds} {
+		if e, ok := present(r.sw, c.before, pairs); ok {
+			c.after = c.after.put(e.side(source), 0, r.hidden(c.tracker, e.side(source)))
+		}
+	}
+}
+
+// recallOneOf gives an earlier connection the translation of one of some nat
+// actions, or none. The hidden ct_zone, which nothing else uses, says which.
+func (r *run) recallOneOf(actions []flow.NATArgs, c *connection) {
+	said := r.hidden(c.tracker, flow.CTState)
+	if len(actions) == 0 || !r.says(said, flow.CTSrcNAT) {
+		return
+	}
+	which := Values{}.put(flow.CTZone, 0, r.hidden(c.tracker, flow.CTZone))
+	i := 0
+	for i < len(actions)-1 && !r.sw.Test(which, is(flow.CTZone, uint64(i))) {
+		i++
+	}
+	nat := actions[i]
+	if !r.says(said, flow.CTReply) {
+		r.chooseTranslation(c, nat, nil)
+	} else if r.isAt(c.before, nat) {
+		r.hideEnd(c, !nat.Src)
+	}
+}
+
+// isAt reports whether a reply has an address that a nat action gives.
+func (r *run) isAt(reply Values, nat flow.NATArgs) bool {
+	if nat.MaxAddr.IsZero() {
+		return true // the action changes only ports
+	}
+	e := natEnds(nat)
+	f := e.side(!nat.Src)
+	prefix := f.FullMask().AndNot(ones(bitLength(nat.MinAddr.Xor(nat.MaxAddr))))
+	return r.has(f) && r.sw.Test(reply, flow.NewMatch(flow.Term{Field: f, Value: nat.MinAddr, Mask: prefix}))
+}
+
+func natEnds(nat flow.NATArgs) ends {
+	if nat.Family == 6 {
+		return addressEnds[1]
+	}
+	return addressEnds[0]
 }
 
 // chooseTranslation gives a new connection the translation that a nat action asks for.
@@ -52,11 +107,7 @@ func (r *run) chooseTranslation(c *connection, nat flow.NATArgs, known store) {
 		return
 	}
 	if nat.Family != 0 && !nat.MaxAddr.IsZero() { // the address 0 asks only for a free port
-		e := addressEnds[0]
-		if nat.Family == 6 {
-			e = addressEnds[1]
-		}
-		if r.has(e.src) {
+		if e := natEnds(nat); r.has(e.src) {
 			c.after = r.pick(c, e.side(nat.Src), nat.MinAddr, nat.MaxAddr)
 		}
 	}

@@ -51,6 +51,19 @@ type Switch interface {
 type Selective interface {
 	// Reads reports whether any flow or property in the network reads a field.
 	Reads(f flow.Field) bool
+
+	// ReadsNAT reports whether any flow can tell which end of a connection is translated.
+	ReadsNAT() bool
+
+	// Translated is told of each nat action that translates a new connection.
+	Translated(tracker uint64, nat flow.NATArgs)
+
+	// NATs returns the actions that a tracker's earlier connections can have come
+	// of. It reports false if they may have any translation.
+	NATs(tracker uint64) ([]flow.NATArgs, bool)
+
+	// Replies reports whether the packet may be answered.
+	Replies() bool
 }
 
 // History is a concrete Switch that gives the hidden bits of Copy.Tracker a

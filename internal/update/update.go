@@ -44,6 +44,7 @@ type Update struct {
 	ListOldLoops bool // also among the packets that no step can touch, for a short while
 	Strict       bool // the same, however long it takes
 	TrustDown    bool // leave out the case that the ports in Down work after all
+	OnlyKnownNAT bool // an open connection has no translation but one that a first packet can get at its tracker
 
 	Demands []Traffic // the model keeps the routes of these
 }

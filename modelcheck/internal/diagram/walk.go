@@ -29,32 +29,40 @@ func (s *Store) EachLeaf(f Node, visit func(value uint32) bool) {
 	s.each(f, func(n Node) bool { return !s.IsLeaf(n) || visit(s.Value(n)) })
 }
 
-// Fixed returns, in order, the literals below a variable that hold for every packet of a set.
-func (s *Store) Fixed(set Node, below Var) (fixed []Literal) {
-	zeros, ones := make([]bool, below), make([]bool, below)
-	skips := make([]int32, below+1) // how many more edges pass over this variable than over the one before
+// Fixed returns, in order, the literals that hold for every packet of a set,
+// among the variables from first on. None that the set tests may be end or later.
+func (s *Store) Fixed(set Node, first, end Var) (fixed []Literal) {
+	count := end - first
+	position := func(v Var) Var { return min(max(v, first), end) - first }
+	zeros, ones := make([]bool, count), make([]bool, count)
+	skips := make([]int32, count+1) // how many more edges pass over this variable than over the one before
 	pass := func(from Var, to Node) {
-		skips[from]++
-		skips[min(s.nodes[to].v, below)]--
+		skips[position(from)]++
+		skips[position(s.nodes[to].v)]--
 	}
 	pass(0, set)
 	s.each(set, func(n Node) bool {
 		d := s.nodes[n]
-		if d.v < below && d.lo != None {
-			zeros[d.v] = true
+		if d.v == Leaves {
+			return true
+		}
+		if d.lo != None {
 			pass(d.v+1, d.lo)
 		}
-		if d.v < below && d.hi != None {
-			ones[d.v] = true
+		if d.hi != None {
 			pass(d.v+1, d.hi)
+		}
+		if d.v >= first {
+			zeros[d.v-first] = zeros[d.v-first] || d.lo != None
+			ones[d.v-first] = ones[d.v-first] || d.hi != None
 		}
 		return true
 	})
 	skipping := int32(0)
-	for v := range below {
-		skipping += skips[v]
-		if skipping == 0 && zeros[v] != ones[v] {
-			fixed = append(fixed, Literal{v, ones[v]})
+	for i := range count {
+		skipping += skips[i]
+		if skipping == 0 && zeros[i] != ones[i] {
+			fixed = append(fixed, Literal{first + i, ones[i]})
 		}
 	}
 	return fixed

@@ -28,6 +28,8 @@ type explorer struct {
 	passes  map[string]*pass // by signature
 	pieces  int              // the classes that splitting has made
 
+	translations translations
+
 	plainTrees []*tree // by site
 	entryTrees []*tree // by host
 	trees      map[treeKey]*tree
@@ -63,6 +65,7 @@ func newExplorer(b *Builder, scope *space.Index) *explorer {
 		plain: make([]int32, b.Wiring.Sites()), rewritten: map[Node]int32{},
 	}
 	x.oracle.explorer = x
+	x.translations.known = map[uint64][]flow.NATArgs{}
 	x.merging = x.newMerging()
 	return x
 }

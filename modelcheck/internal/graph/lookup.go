@@ -89,6 +89,10 @@ func (o *oracle) Symbolic() bool { return true }
 
 func (o *oracle) Reads(f flow.Field) bool { return o.read.Has(f) }
 
+func (o *oracle) Replies() bool {
+	return o.selection.anyAnswers && o.ask(question{kind: replying}) != 0
+}
+
 func (o *oracle) Tracker(zone uint16) (uint64, pipeline.Connection) {
 	id := o.Wiring.Tracker(o.sw, zone)
 	o.trackers = append(o.trackers, id)

@@ -184,7 +184,7 @@ func (o *oracle) arrival(to Site, h pipeline.Header) Node {
 		if pipeline.Answers(o, pipeline.Header{}, h) {
 			n.Mark = Answered
 		}
-	case o.selection.answers[host] && o.ask(question{kind: replying}) != 0:
+	case o.selection.answers[host] && o.Replies():
 		reply := pipeline.Reply(o, h)
 		return Node{Site: o.Wiring.Entry(host), Header: o.headers.of(&reply), Mark: Answering}
 	case o.Tag != 0 && h.Fields != (pipeline.Values{}) && o.Test(h.Fields, flow.NewMatch(versiontag.Term(o.Tag))):

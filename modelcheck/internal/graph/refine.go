@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
@@ -40,8 +41,14 @@ func (j *job) piece(set diagram.Node, hosts []int32) job {
 func (x *explorer) run(jobs []job, visit func(*Graph)) error {
 	for len(jobs) > 0 && x.space.Err == nil {
 		var next []job
+		// Later packets wait for the first ones, which show what their connections can be.
+		opening := slices.ContainsFunc(jobs, func(j job) bool { return j.scenario.Connection == pipeline.New })
 		for _, j := range joinJobs(jobs) {
-			next = x.settle(&j, next, visit)
+			if opening && j.scenario.Connection != pipeline.New {
+				next = append(next, j)
+			} else {
+				next = x.settle(&j, next, visit)
+			}
 		}
 		jobs = next
 	}
@@ -115,6 +122,7 @@ func (x *explorer) settle(j *job, next []job, visit func(*Graph)) []job {
 }
 
 func (x *explorer) count(pieces int) {
+	x.countTranslated(pieces)
 	// Each set of dead links sorts the packets that it turns aside anew.
 	limit := (spareClasses + classesPerFlow*x.flows) << (2 * x.LinkFailures)
 	if x.pieces += pieces; x.pieces > limit {

@@ -21,7 +21,7 @@ var everything = scope{set: diagram.All}
 
 func (b *Builder) newScope() scope {
 	// A reply has its ends swapped, so it meets other flows than those that its request can.
-	if b.Everything || slices.Contains(b.selection.answers, true) {
+	if b.Everything || b.selection.anyAnswers {
 		return everything
 	}
 	changed := 0
@@ -43,6 +43,9 @@ func (b *Builder) newScope() scope {
 	}
 	for sw := range b.steps {
 		b.eachChangedMatch(sw, add)
+	}
+	if b.OnlyKnownNAT {
+		b.eachTranslatingMatch(add) // their first packets show what the open connections are
 	}
 	for _, m := range b.selection.matches {
 		add(m)

@@ -21,13 +21,14 @@ type Selector struct {
 
 // selection has the selectors by the packets that they take, which many share.
 type selection struct {
-	sets      []diagram.Node
-	matches   []flow.Match // by set: one that covers it
-	selectors [][]int32    // by set
-	index     *space.Index // of matches
-	all       diagram.Node // the union of the sets, once it is needed
-	named     []bool       // by host: a property tells it from the others at its switch
-	answers   []bool       // by host: a property asks it for replies
+	sets       []diagram.Node
+	matches    []flow.Match // by set: one that covers it
+	selectors  [][]int32    // by set
+	index      *space.Index // of matches
+	all        diagram.Node // the union of the sets, once it is needed
+	named      []bool       // by host: a property tells it from the others at its switch
+	answers    []bool       // by host: a property asks it for replies
+	anyAnswers bool
 
 	sourceOf []stamped // by host
 	found    []int32
@@ -61,7 +62,7 @@ func (b *Builder) newSelection() selection {
 			s.named[host] = true
 		}
 		if selector.Reply {
-			s.answers[selector.NotHost] = true
+			s.answers[selector.NotHost], s.anyAnswers = true, true
 		}
 		if selector.Hosts == nil && selector.NotHost >= 0 {
 			s.named[selector.NotHost] = true

@@ -37,6 +37,7 @@ type survey struct {
 	read     flow.FieldSet
 	written  flow.FieldSet // what may differ, at a lookup, from what the host sent
 	vlans    bool          // something reads or writes a VLAN tag
+	readsNAT bool          // something reads snat or dnat in ct_state
 }
 
 func newSurvey(spec *Spec) (s survey) {
@@ -74,6 +75,9 @@ func isMPLS(f flow.Field) bool {
 func (s *survey) addMatches(matches ...flow.Match) {
 	for _, m := range matches {
 		s.read.AddMatch(m)
+		if s.read.Has(flow.CTState) && m.Get(flow.CTState).Mask.Lo&(flow.CTSrcNAT|flow.CTDstNAT) != 0 {
+			s.readsNAT = true
+		}
 	}
 }
 
@@ -111,6 +115,7 @@ func (s *survey) addActions(actions []flow.Action) {
 		effects := a.Effects()
 		s.Features |= featureOf[a.Kind]
 		s.written = s.written.Union(effects.Writes)
+		s.readsNAT = s.readsNAT || effects.Reads.Has(flow.CTState)
 		// These carry a TTL along, which matters only if something else reads it.
 		if featureOf[a.Kind] != TTL && a.Kind != flow.PushMPLS {
 			s.read = s.read.Union(effects.Reads)

@@ -10,8 +10,8 @@ func match(literals []diagram.Literal) flow.Match {
 	var terms []flow.Term
 	next := 0
 	for _, l := range literals {
-		if l.Var >= vars.headerEnd {
-			break
+		if l.Var < vars.headerStart {
+			continue
 		}
 		for next < len(vars.order) && vars.first[vars.order[next]] <= l.Var {
 			next++
@@ -38,7 +38,9 @@ func Bit(n int) flow.Bits {
 }
 
 // Hull returns the bits that all the packets of a set share. The set must not be empty.
-func (s *Space) Hull(set diagram.Node) flow.Match { return match(s.Fixed(set, vars.headerEnd)) }
+func (s *Space) Hull(set diagram.Node) flow.Match {
+	return match(s.Fixed(set, vars.headerStart, vars.end))
+}
 
 // Example returns a match of few fields for some packets of a set, which must
 // not be empty. A host can send them, and a switch takes the match.

@@ -23,13 +23,18 @@ var destinations = []flow.Field{flow.EthType, flow.EthDst, flow.MPLSLabel, flow.
 
 // variables places the fields of one origin, each from its most significant bit down.
 type variables struct {
-	order []flow.Field
+	order []flow.Field     // of the header
 	first [256]diagram.Var // by field
 
-	destinationEnd, headerEnd, end diagram.Var
+	headerStart, destinationEnd, end diagram.Var
 }
 
 var vars = placeFields()
+
+// firstSent is the first variable of the packet as sent. Those of trackers come
+// before it, the last one met first: a class is cut by what a tracker says after
+// it has been cut by its headers, and the pieces then share the headers' diagram.
+const firstSent diagram.Var = 1 << 31
 
 func placeFields() (v variables) {
 	place := func(f flow.Field) {
@@ -37,18 +42,19 @@ func placeFields() (v variables) {
 		v.first[f] = v.end
 		v.end += diagram.Var(f.Info().Width)
 	}
+	v.end = firstSent
+	for _, f := range flow.Fields() {
+		if f.Info().Pipeline {
+			place(f)
+		}
+	}
+	v.headerStart, v.order = v.end, nil
 	for _, f := range destinations {
 		place(f)
 	}
 	v.destinationEnd = v.end
 	for _, f := range flow.Fields() {
 		if !f.Info().Pipeline && !slices.Contains(destinations, f) {
-			place(f)
-		}
-	}
-	v.headerEnd = v.end
-	for _, f := range flow.Fields() {
-		if f.Info().Pipeline {
 			place(f)
 		}
 	}
@@ -61,7 +67,7 @@ func DestinationEnd() diagram.Var { return vars.destinationEnd }
 // Space is a store whose variables are the bits of packets.
 type Space struct {
 	*diagram.Store
-	origins  map[uint64]diagram.Var // by tracker: its first variable
+	origins  map[uint64]diagram.Var // by tracker: how far its variables are before those of the packet
 	literals []diagram.Literal
 }
 
@@ -72,12 +78,15 @@ func New(ctx context.Context) *Space {
 
 // bit returns the variable of a field's bit, counted from the least significant.
 func (s *Space) bit(tracker uint64, f flow.Field, offset int) diagram.Var {
-	first, ok := s.origins[tracker]
+	before, ok := s.origins[tracker]
 	if !ok {
-		first = diagram.Var(len(s.origins)) * vars.end
-		s.origins[tracker] = first
+		size := vars.end - firstSent
+		if before = diagram.Var(len(s.origins)) * size; before > firstSent-size {
+			s.Err = cmp.Or(s.Err, diagram.ErrTooLarge)
+		}
+		s.origins[tracker] = before
 	}
-	return first + vars.first[f] + diagram.Var(f.Info().Width-1-offset)
+	return vars.first[f] + diagram.Var(f.Info().Width-1-offset) - before
 }
 
 // Literals appends, in order, what a match asks of a packet that has been
