@@ -92,8 +92,11 @@ func TestAReplyIsOwedAfterAWait(t *testing.T) {
 	// Without the old address's route, the connections that have it break, whatever the order.
 	after["B"] = route("10.0.0.9")
 	plan, err = synth.Synthesize(t.Context(), pose(t, withReply, before, after), synth.Options{})
-	if err != nil || plan.Result != synth.Planned || plan.Impact.ConnectionsTotal != 1 {
-		t.Fatalf("got %+v, %v; want a plan that lists the open connections", plan, err)
+	if err != nil || plan.Result != synth.Planned {
+		t.Fatalf("got %+v, %v; want a plan", plan, err)
+	}
+	if plan.Impact.ConnectionsTotal != 1 {
+		t.Errorf("got %+v; want the open connections listed", plan.Impact)
 	}
 }
 

@@ -104,6 +104,7 @@ declare namespace Api {
     flows?: string[];
     headers?: string;
     in_port: number;
+    reply_of?: string;
     switch: string;
     version?: string;
   }
