@@ -95,8 +95,8 @@ func TestAReplyIsOwedAfterAWait(t *testing.T) {
 	if err != nil || plan.Result != synth.Planned {
 		t.Fatalf("got %+v, %v; want a plan", plan, err)
 	}
-	if plan.Impact.ConnectionsTotal != 1 {
-		t.Errorf("got %+v; want the open connections listed", plan.Impact)
+	if c := plan.Impact.Connections; len(c) != 2 || c[0].From != "H1" || !strings.Contains(c[1].Packet, "nw_dst=10.0.0.8") {
+		t.Errorf("got %+v; want both directions of the open connections listed", plan.Impact)
 	}
 }
 
