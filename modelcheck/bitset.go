@@ -15,7 +15,6 @@ func wordsFor(members int) int { return (members + 63) / 64 }
 func newBitset(members int) bitset { return make(bitset, wordsFor(members)) }
 
 func (s bitset) add(i int)      { s[i/64] |= 1 << (i % 64) }
-func (s bitset) remove(i int)   { s[i/64] &^= 1 << (i % 64) }
 func (s bitset) has(i int) bool { return s[i/64]>>(i%64)&1 != 0 }
 
 func (s bitset) isEmpty() bool {

@@ -132,9 +132,10 @@ func (m *Model) addScenario(p *Path, s graph.Scenario) {
 		p.DeadLinks = append(p.DeadLinks, net.PortName(w.Port(port))+" - "+net.PortName(w.Port(m.builder.Peer(port))))
 	}
 	var given []string
-	if s.Connection == pipeline.Established {
+	switch s.Connection {
+	case pipeline.Established:
 		given = append(given, "its connection is established")
-	} else if s.Connection == pipeline.Any {
+	case pipeline.Any:
 		given = append(given, "its connection is related, invalid or already open")
 	}
 	if s.Spare.Number != 0 {

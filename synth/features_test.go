@@ -19,6 +19,8 @@ var featureSets = map[string]plain.Features{
 	"bandwidth":            plain.Bandwidth,
 	"shared bandwidth":     plain.Bandwidth | plain.Passes,
 	"bandwidth and copies": plain.Bandwidth | plain.Copies,
+	"filters":              plain.Filters,
+	"filters and copies":   plain.Filters | plain.Copies | plain.Passes,
 	"all":                  plain.Copies | plain.Passes | plain.Failures | plain.Bandwidth,
 }
 

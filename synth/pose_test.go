@@ -65,19 +65,6 @@ func stops(p *synth.Problem, plan *synth.Plan) iter.Seq[[]flow.Table] {
 	}
 }
 
-// added lists the flows that a plan adds to a switch.
-func added(plan *synth.Plan, name string) string {
-	var lines []string
-	for _, round := range plan.Rounds {
-		for _, u := range round.Updates {
-			for i := 0; u.Switch == name && i < len(u.Add); i++ {
-				lines = append(lines, u.Add[i].String())
-			}
-		}
-	}
-	return strings.Join(lines, "\n")
-}
-
 func refused(t *testing.T, p *synth.Problem, plan *synth.Plan, want string) {
 	t.Helper()
 	if verdict, err := synth.Verify(t.Context(), p, plan); err != nil || verdict.Safe || !strings.Contains(verdict.Reason, want) {

@@ -23,6 +23,14 @@ func (s oneOfAClass) Symbolic() bool { return true }
 // Reads leaves TTLs out: only a concrete packet counts them down.
 func (s oneOfAClass) Reads(f flow.Field) bool { return f != flow.IPTTL && f != flow.MPLSTTL }
 
+// The rest of Selective leaves nothing out.
+var _ pipeline.Selective = oneOfAClass{}
+
+func (s oneOfAClass) ReadsNAT() bool                     { return true }
+func (s oneOfAClass) Translated(uint64, flow.NATArgs)    {}
+func (s oneOfAClass) NATs(uint64) ([]flow.NATArgs, bool) { return nil, false }
+func (s oneOfAClass) Replies() bool                      { return true }
+
 func (s oneOfAClass) evaluate(v pipeline.Values) pipeline.Values {
 	m := s.sent.With(slices.Collect(v.Known.Terms())...)
 	for c := range v.Copied.All() {

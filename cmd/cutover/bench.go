@@ -17,17 +17,20 @@ import (
 func newBenchCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "bench DIR",
-		Short: "Replay the paper's evaluation, with plots",
+		Short: "Measure the planner, and replay the paper's evaluation",
 		Long: `Bench prints a table for each experiment, and writes its measurements and its
 plot into DIR as NAME.csv and NAME.svg. The experiments are:
 
+  tables      whole-process plan on real tables; needs --tables
   speed       whole-process plan, against check on both files, with peak memory
+  shapes      whole-process plan on ACLs, tenants, floods, ECMP and full routing tables
   checkers    the same search over each checker that is installed
   scaling     diamonds of growing size
   infeasible  opposed diamonds, which have an order of flows but none of switches
   waits       how many waits are left, and the time to remove the others
   optimal     --optimal against recorded answers; needs --answers
   bandwidth   traffic moved between nearly full links; more with --traffic
+  failures    link_failures = 1 against the plain plan; more with --zoo
   probes      probes over time from a Mininet run; needs --probes
   flows       flows on each switch under an ordered and a two-phase update
 
@@ -41,6 +44,7 @@ All of them take a few minutes. A missed target is printed, and is no error.`,
 	timeout, flags := timeLimit(time.Minute), cmd.Flags()
 	flags.StringSliceVar(&o.Only, "only", nil, "run just these `experiments`")
 	_ = cmd.RegisterFlagCompletionFunc("only", cobra.FixedCompletions(bench.Experiments(), cobra.ShellCompDirectiveNoFileComp)) // the flag exists
+	flags.StringVar(&o.Tables, "tables", "", "a `folder` of folders, each with a before.toml and an after.toml, plain or with .gz")
 	flags.StringVar(&o.Zoo, "zoo", "", "a `folder` of Topology Zoo GML files")
 	flags.StringVar(&o.Answers, "answers", "", "a `folder` of JSONL files with the fewest rounds of known problems")
 	flags.StringVar(&o.Traffic, "traffic", "", "a `folder` of JSON files with networks and their traffic matrices")

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cutover-sdn/cutover/cmd/cutover/internal/shape"
 	"github.com/cutover-sdn/cutover/configs"
 	"github.com/cutover-sdn/cutover/internal/terminal"
 	"github.com/cutover-sdn/cutover/internal/workload"
@@ -17,11 +18,41 @@ import (
 	"github.com/cutover-sdn/cutover/topology"
 )
 
-// genFlags lists the workloads, and the flags that each does without.
+// genFlags lists the paper's workloads, and the flags that each does without.
 var genFlags = map[workload.Kind][]string{
-	workload.Diamond: nil, workload.Opposed: nil,
-	workload.Dense: {"changing", "property", "waypoints", "pairs"},
-	workload.Swap:  {"topology", "property", "waypoints", "pairs"},
+	workload.Diamond: {"size"}, workload.Opposed: {"size"},
+	workload.Dense: {"size", "changing", "property", "waypoints", "pairs"},
+	workload.Swap:  {"size", "topology", "property", "waypoints", "pairs"},
+}
+
+func workloadNames() []string {
+	names := []string{"diamond", "opposed", "dense", "swap"}
+	for _, s := range shape.All {
+		names = append(names, s.Name)
+	}
+	return names
+}
+
+func describeShapes() string {
+	var text strings.Builder
+	for _, s := range shape.All {
+		fmt.Fprintf(&text, "\n  %-13s  %s", s.Name, s.About)
+	}
+	return text.String()
+}
+
+// unusedFlags lists the flags that a workload does without.
+func unusedFlags(name string) (unused []string, known bool) {
+	s := shape.Find(name)
+	if s == nil {
+		unused, known = genFlags[workload.Kind(name)]
+		return unused, known
+	}
+	unused = []string{"changing", "property", "waypoints", "pairs", "prefixes"}
+	if !s.TakesNetwork {
+		unused = append(unused, "topology")
+	}
+	return unused, true
 }
 
 func newGenCommand() *cobra.Command {
@@ -37,7 +68,10 @@ func newGenCommand() *cobra.Command {
 
 --topology takes smallworld:SWITCHES, fattree:PORTS, or a GML, GraphML or
 configuration file. Without it, a diamond gets a small world that fits
---changing, and dense gets fattree:4.`,
+--changing, and dense gets fattree:4.
+
+These take --size, and the last two a --topology in its place:
+` + describeShapes(),
 		Example: `  cutover gen diamond work --changing 1015 --property chain
   cutover gen opposed work --changing 1015 --prefixes 28
   cutover gen dense work --topology fattree:24
@@ -46,25 +80,27 @@ configuration file. Without it, a diamond gets a small world that fits
 		Args: namedArgs("WORKLOAD", "DIR"),
 		ValidArgsFunction: func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 			if len(args) == 0 {
-				return []string{"diamond", "opposed", "dense", "swap"}, cobra.ShellCompDirectiveNoFileComp
+				return workloadNames(), cobra.ShellCompDirectiveNoFileComp
 			}
 			return nil, cobra.ShellCompDirectiveFilterDirs
 		},
 	}
 	spec, flags := workload.Spec{Property: workload.Reach}, cmd.Flags()
 	network := flags.String("topology", "", "the `network` to work on")
+	size := flags.Int("size", 0, "the SIZE of a workload that has one (default a small one)")
 	flags.Uint64Var(&spec.Seed, "seed", 1, "the same seed gives the same files")
 	flags.IntVar(&spec.Changing, "changing", 0, "how many switches change (default 20, or two thirds of --topology)")
 	choiceFlag(cmd, &spec.Property, "property", "what a diamond must keep", workload.Reach, workload.Waypoint, workload.Chain)
 	flags.IntVar(&spec.Waypoints, "waypoints", 3, "how many waypoints a chain has")
 	flags.IntVar(&spec.Pairs, "pairs", 1, "how many pairs of hosts get a diamond")
 	flags.IntVar(&spec.Prefixes, "prefixes", 1, "how many prefixes are routed to each host")
+	cmd.MarkFlagsMutuallyExclusive("size", "topology")
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		spec.Kind = workload.Kind(args[0])
-		unused, known := genFlags[spec.Kind]
+		unused, known := unusedFlags(args[0])
 		if !known {
-			return usageError(cmd, fmt.Errorf("unknown workload %q; use diamond, opposed, dense or swap", args[0]))
+			return usageError(cmd, fmt.Errorf("unknown workload %q; use one of %s", args[0], strings.Join(workloadNames(), ", ")))
 		}
 		if i := slices.IndexFunc(unused, flags.Changed); i >= 0 {
 			return usageError(cmd, fmt.Errorf("the %s workload takes no --%s", spec.Kind, unused[i]))
@@ -75,7 +111,16 @@ configuration file. Without it, a diamond gets a small world that fits
 		if spec.Network, err = genNetwork(*network, spec.Seed); err != nil {
 			return err
 		}
-		result, err := generate(spec, args[1])
+		var from, to *configs.Config
+		if s := shape.Find(args[0]); s != nil {
+			from, to, err = s.Generate(shape.Spec{Size: *size, Seed: spec.Seed, Network: spec.Network})
+		} else {
+			from, to, err = workload.Generate(spec)
+		}
+		if err != nil {
+			return err
+		}
+		result, err := writeGenerated(from, to, args[1])
 		if err != nil {
 			return err
 		}
@@ -120,11 +165,7 @@ type generated struct {
 	ChangingFlows    int `json:"changing_flows"`
 }
 
-func generate(spec workload.Spec, dir string) (*generated, error) {
-	from, to, err := workload.Generate(spec)
-	if err != nil {
-		return nil, err
-	}
+func writeGenerated(from, to *configs.Config, dir string) (*generated, error) {
 	g := &generated{Before: filepath.Join(dir, "before.toml"), After: filepath.Join(dir, "after.toml"), networkSize: sizeOf(to.Network)}
 	for i := range to.Tables {
 		change := flow.Diff(from.Tables[i], to.Tables[i])

@@ -146,7 +146,7 @@ func forwarding(f *flow.Flow, written flow.FieldSet) (busyFlow, bool) {
 	}
 	if !written.Has(flow.EthType) {
 		busy.sent = f.Match.WithForeign("").Filter(func(field flow.Field) bool {
-			return field != flow.InPort && !field.Info().Pipeline && !written.Has(field) && !(field == flow.VLANPCP && written.Has(flow.VLANVID))
+			return field != flow.InPort && !field.Info().Pipeline && !written.Has(field) && (field != flow.VLANPCP || !written.Has(flow.VLANVID))
 		})
 	}
 	busy.plain = true

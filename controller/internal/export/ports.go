@@ -200,7 +200,7 @@ func (e *exporter) addHosts() {
 			switch {
 			case cabled[at]:
 			case k.configured && (!used || declared[at]):
-			case p.Number == flow.PortLocal && !used && !(p.Up && k.uses.floods()):
+			case p.Number == flow.PortLocal && !used && (!p.Up || !k.uses.floods()):
 			default:
 				e.addHost(at)
 				cabled[at] = true

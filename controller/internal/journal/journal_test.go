@@ -112,10 +112,10 @@ func TestRoundTrip(t *testing.T) {
 }
 
 func TestHistoryIsBoundedInBytes(t *testing.T) {
-	f, j := openFile(t, t.TempDir())
+	f, _ := openFile(t, t.TempDir())
 	f.db.NoSync = true
 	for _, c := range []struct{ limit, want int }{{1 << 20, 10}, {450 << 10, 4}, {1, alwaysApplied}} {
-		j = must(f.Load())
+		j := must(f.Load())
 		j.Limit(c.limit)
 		for range 12 {
 			save(t, j, update(j, int(j.Head().Sequence)+1, api.Applied, noise(100<<10)))

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -20,6 +21,7 @@ const (
 	Passes                         // select groups, and connection tracking
 	Failures                       // fast-failover groups, and link failures
 	Bandwidth                      // demands on links that are nearly full
+	Filters                        // tables that only drop or pass on, before all others
 )
 
 // RandomWith makes a case in which a few streams of packets move, each from one host.
@@ -45,6 +47,9 @@ func RandomWith(seed uint64, features Features) *Case {
 	}
 	if g.IntN(4) == 0 {
 		g.addOddities(before, after, 1)
+	}
+	if features&Filters != 0 {
+		g.addFilters(before, after)
 	}
 	g.From, g.To = parse(before), parse(after)
 	g.LoseCopies = features&Copies != 0 && g.IntN(8) == 0
@@ -209,7 +214,7 @@ func (s stream) addGroup(tables [][]string, sw int, group string) {
 
 func (s stream) add(tables [][]string, sw int, actions string) {
 	match := "priority=3," + s.headers()
-	if s.features&Passes != 0 && tracks && s.IntN(6) == 0 {
+	if s.features&Passes != 0 && s.IntN(6) == 0 {
 		table := 2 + s.IntN(2)
 		tables[sw] = append(tables[sw], fmt.Sprintf("%s,actions=ct(table=%d)", match, table))
 		match = fmt.Sprintf("table=%d,%s", table, match)
@@ -217,7 +222,29 @@ func (s stream) add(tables [][]string, sw int, actions string) {
 	tables[sw] = append(tables[sw], match+",actions="+actions)
 }
 
-const tracks = false
+var tableNumber = regexp.MustCompile(`table[=:]`)
+
+// addFilters moves table N to 10+N, behind two that mostly do not change.
+// With so many more flows than changes, only the packets that a change can meet are followed.
+func (g generator) addFilters(before, after [][]string) {
+	for sw := range before {
+		filters := []string{"priority=0,actions=goto_table:1", "table=1,priority=0,actions=resubmit(,10)"}
+		for priority := range 1 + g.IntN(3) {
+			table := g.IntN(2)
+			action := pick(g, "drop", "drop", fmt.Sprint("goto_table:", []int{1, 10}[table]))
+			filters = append(filters, fmt.Sprintf("table=%d,priority=%d,in_port=%d,%s,actions=%s", table, 1+priority, pick(g, g.ports[sw]...), g.headers(), action))
+		}
+		for _, lines := range [...]*[]string{&before[sw], &after[sw]} {
+			for i, line := range *lines {
+				if strings.HasPrefix(line, "priority") {
+					line = "table=0," + line
+				}
+				(*lines)[i] = tableNumber.ReplaceAllString(line, "${0}1")
+			}
+			*lines = append(*lines, filters[:len(filters)-g.IntN(16)/15]...)
+		}
+	}
+}
 
 // addReach promises a stream to one receiver, sometimes through a switch or around one.
 func (g generator) addReach(s stream) {

@@ -13,7 +13,7 @@ import (
 	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
 )
 
-// Never, as a Since or an Until, says that no change adds, or deletes, the flow.
+// Never is the Since of a flow that no change adds, and the Until of one that none deletes.
 const Never = -1
 
 // Candidate is a flow that matches. The caller numbers behaviours and changes.

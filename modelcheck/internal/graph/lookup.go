@@ -36,6 +36,8 @@ type oracle struct {
 	sawDeadLink bool
 }
 
+var _ pipeline.Selective = (*oracle)(nil)
+
 // ask returns the class's answer, and records the question in the pass's decision tree.
 func (o *oracle) ask(q question) uint32 {
 	if i := slices.IndexFunc(o.answers, func(a answer) bool { return a.question == q }); i >= 0 {

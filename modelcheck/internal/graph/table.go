@@ -235,7 +235,8 @@ func (ts *tables) compile(t *table, values pipeline.Values) diagram.Node {
 	rules := ts.rules[:0]
 	ts.literals = ts.literals[:0]
 	for k, i := range ts.found {
-		rule, start, ok := ts.rules[k], len(ts.literals), false
+		rule, start := ts.rules[k], len(ts.literals)
+		var ok bool
 		if ts.literals, ok = ts.b.space.Literals(ts.literals, values, t.flows[i].item.Match); ok {
 			rule.Literals = ts.literals[start:]
 			rules = append(rules, rule)

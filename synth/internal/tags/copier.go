@@ -226,7 +226,7 @@ func (c *copier) nextGroup() uint32 {
 	if c.own != nil {
 		ranges = c.own.Groups
 	}
-	best := uint32(flow.GroupAny)
+	best := flow.GroupAny
 	for _, r := range ranges {
 		id := max(r.First, c.lastGroup+1)
 		for id <= r.Last && (c.from.Group(id) != nil || c.to.Group(id) != nil) {

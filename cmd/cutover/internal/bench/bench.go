@@ -34,6 +34,7 @@ type Options struct {
 	Program string        // the cutover binary, for timing whole processes
 
 	// Other people's data, and a run that needs root. What is empty is left out.
+	Tables  string // a folder of folders, each with before.toml and after.toml
 	Zoo     string // a folder of GML files
 	Answers string // a folder of JSONL files
 	Traffic string // a folder of JSON files with networks and traffic matrices
@@ -51,18 +52,21 @@ type Table struct {
 	Notes      []string   `json:"notes,omitempty"` // such as what was left out, and why
 }
 
-// Speed is first because Linux counts a parent's peak memory into its children's.
+// Those that start processes are first, because Linux counts a parent's peak memory into its children's.
 var experiments = []struct {
 	name, title string
 	measure     func(*run) error
 }{
+	{"tables", "Real tables, whole process", (*run).tables},
 	{"speed", "Whole process: plan, against check on both files", (*run).speed},
+	{"shapes", "Operators' shapes, whole process", (*run).shapes},
 	{"checkers", "The same search over each model checker", (*run).checkers},
 	{"scaling", "Diamonds of growing size", (*run).scaling},
 	{"infeasible", "Opposed diamonds: no order of switches, but one of flows", (*run).infeasible},
 	{"waits", "Waits left, of one between every two changes", (*run).waits},
 	{"optimal", "Fewest rounds, against recorded answers", (*run).optimal},
 	{"bandwidth", "Traffic moved between links that are nearly full", (*run).bandwidth},
+	{"failures", "Planning for any one dead link, against the plain plan", (*run).failures},
 	{"probes", "Probes received during updates in Mininet", (*run).probes},
 	{"flows", "Peak flows on each switch, from the red path to the green", (*run).flows},
 }
@@ -101,10 +105,11 @@ func Run(ctx context.Context, o Options, done func(*Table) error) error {
 
 // inputs are read before anything is measured, so that a mistake in them costs no time.
 type inputs struct {
-	zoo       []string
-	answers   []answer
-	backbones []*backbone
-	counts    []probeCount
+	realTables []*pairOfFiles
+	zoo        []string
+	answers    []answer
+	backbones  []*backbone
+	counts     []probeCount
 }
 
 func (o *Options) read() (in inputs, err error) {
@@ -115,6 +120,9 @@ func (o *Options) read() (in inputs, err error) {
 	}
 	if o.Size < 20 || o.Size > 5000 || o.Runs < 1 {
 		return in, fmt.Errorf("the size is %d and the runs are %d; use a size from 20 to 5000, and at least one run", o.Size, o.Runs)
+	}
+	if in.realTables, err = readRealTables(o.Tables); err != nil {
+		return in, err
 	}
 	if in.zoo, err = filesIn(o.Zoo, ".gml"); err != nil {
 		return in, err

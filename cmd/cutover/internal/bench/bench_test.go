@@ -1,8 +1,10 @@
 package bench
 
 import (
+	"compress/gzip"
 	"encoding/csv"
 	"encoding/xml"
+	"io"
 	"math"
 	"os"
 	"path/filepath"
@@ -35,7 +37,7 @@ func TestExperimentsInProcess(t *testing.T) {
 {"name":"wrong","old":[1,2,3,4],"new":[1,2,4],"via":[2],"rounds":5,"seconds":2}`,
 		"probes.csv", probeColumns+"\nnaive,0.0,50,50\nnaive,0.1,50,20\nnaive,0.2,0,0\nordered,0.0,50,50\n")
 	t.Setenv("PATH", data)
-	o := Options{Dir: t.TempDir(), Only: Experiments()[1:], Size: 20, Runs: 1, Zoo: data, Answers: data, Probes: filepath.Join(data, "probes.csv")}
+	o := Options{Dir: t.TempDir(), Only: Experiments()[3:], Size: 20, Runs: 1, Zoo: data, Answers: data, Probes: filepath.Join(data, "probes.csv")}
 	var text strings.Builder
 	err := Run(t.Context(), o, func(table *Table) error {
 		for _, row := range append(table.Rows, table.Notes) {
@@ -52,6 +54,7 @@ func TestExperimentsInProcess(t *testing.T) {
 		"infeasible: opposed, by switch|waypoint|20|impossible|", "infeasible: opposed, by rule|reach|1,064|plan|",
 		"waits: diamond|reach|19|1|1|",
 		"optimal: known|2|1|2|", "wrong: plan with 2 rounds, and 5 are recorded",
+		"failures: 4|4|0|",
 		"probes: naive|100|30\nprobes: ordered|50|0\n",
 		"flows: ordered|3|12|24|0|0\nflows: two-phase|",
 	} {
@@ -76,6 +79,7 @@ func TestBadInputStopsItBeforeItMeasures(t *testing.T) {
 	probes := func(text string) Options { return Options{Probes: filepath.Join(folder(t, "p.csv", text), "p.csv")} }
 	for want, o := range map[string]Options{
 		`did you mean "scaling"?`:        {Only: []string{"scalng"}},
+		"has a before.toml and an after": {Tables: t.TempDir()},
 		"has no .gml file":               {Zoo: t.TempDir()},
 		"a.jsonl:2: invalid character":   answers("rounds"),
 		"a.jsonl:2: the old and new":     answers(`{"old":[1,2],"new":[1,3]}`),
@@ -116,6 +120,25 @@ func TestSpeedTimesTheRealBinary(t *testing.T) {
 			number("plan_megabytes") < 1 || !(math.Abs(number("plan_seconds")/number("floor_seconds")-number("ratio")) < 0.02*max(1, number("ratio"))) {
 			t.Errorf("%v under %v", line, lines[0])
 		}
+	}
+}
+
+func TestShapesAndTablesTimeTheRealBinary(t *testing.T) {
+	const network = "switches.S = { dpid = 1 }\nhosts.H = { at = \"S:1\" }\n"
+	var packed strings.Builder
+	packer := gzip.NewWriter(&packed)
+	if _, err := io.WriteString(packer, network+`flows.S = "ip,actions=in_port"`); err != nil || packer.Close() != nil {
+		t.Fatal(err)
+	}
+	problem := folder(t, "before.toml", network+`flows.S = ""`, "after.toml.gz", packed.String())
+	o := Options{Dir: t.TempDir(), Only: []string{"tables", "shapes"}, Size: 20, Runs: 1, Tables: filepath.Dir(problem)}
+	o.Program = filepath.Join(doctest.Install(t, doctest.Root(t)), "cutover")
+	var rows [][]string
+	if err := Run(t.Context(), o, func(table *Table) error { rows = append(rows, table.Rows...); return nil }); err != nil {
+		t.Fatal(err)
+	}
+	if len(rows) != 9 || slices.ContainsFunc(rows, func(row []string) bool { return row[1] != "plan" || row[2] == "0" }) {
+		t.Errorf("got %q", rows)
 	}
 }
 

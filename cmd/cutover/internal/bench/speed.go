@@ -80,18 +80,9 @@ func (r *run) speed() error {
 	r.Columns = []string{"workload", "result", "floor", "plan", "ratio", "CPU ratio", "MB", "growth in time", "in memory", "target"}
 	panel := &chart.Panel{Title: "time to plan, over the floor", X: chart.Axis{Label: "plan ÷ check on both files (dashed: the target)"}, Goal: floorRatio}
 	for _, t := range trials {
-		var plan struct {
-			Result      synth.Result
-			Rounds      []struct{}
-			Waits       int
-			FlowChanges int `json:"flow_changes"`
-		}
-		text, err := os.ReadFile(filepath.Join(t.dir, "output"))
-		if err == nil {
-			err = json.Unmarshal(text, &plan)
-		}
+		plan, err := readOutput(t.dir)
 		if err != nil {
-			return fmt.Errorf("%s: reading the plan: %w", t.name, err)
+			return fmt.Errorf("%s: %w", t.name, err)
 		}
 		floor, floorCPU := t.before.wall+t.after.wall, t.before.cpu+t.after.cpu
 		over := ratio(t.plan.wall, floor)
@@ -111,6 +102,27 @@ func (r *run) speed() error {
 	quickest := slices.MinFunc(trials, func(a, b *trial) int { return cmp.Compare(a.start.wall, b.start.wall) })
 	r.note("starting a process takes %s: the floor has two starts, and plan one", chart.Seconds(quickest.start.wall.Seconds()))
 	return r.save(1, panel)
+}
+
+// printedPlan is what the tables show of a plan.
+type printedPlan struct {
+	Result      synth.Result
+	Method      synth.Method
+	Rounds      []struct{}
+	Waits       int
+	FlowChanges int `json:"flow_changes"`
+}
+
+// readOutput reads the plan that the last command printed.
+func readOutput(dir string) (plan printedPlan, err error) {
+	text, err := os.ReadFile(filepath.Join(dir, "output"))
+	if err == nil {
+		err = json.Unmarshal(text, &plan)
+	}
+	if err != nil {
+		return plan, fmt.Errorf("reading the plan: %w", err)
+	}
+	return plan, nil
 }
 
 func verdict(met bool) string {
