@@ -137,7 +137,7 @@ func TestShapesAndTablesTimeTheRealBinary(t *testing.T) {
 	if err := Run(t.Context(), o, func(table *Table) error { rows = append(rows, table.Rows...); return nil }); err != nil {
 		t.Fatal(err)
 	}
-	if len(rows) != 9 || slices.ContainsFunc(rows, func(row []string) bool { return row[1] != "plan" || row[2] == "0" }) {
+	if len(rows) != 9 || slices.ContainsFunc(rows, func(row []string) bool { return row[1] != "plan" }) || rows[0][2] != "1" {
 		t.Errorf("got %q", rows)
 	}
 }

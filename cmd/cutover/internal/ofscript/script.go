@@ -20,12 +20,14 @@ import (
 )
 
 const (
-	maxBytes     = 16 << 20  // of the script, and of each file that it names
-	maxWork      = 256 << 20 // bytes looked at or produced, with loops unrolled
-	stepWork     = 100       // what a statement or a word counts for at least
+	maxBytes     = 16 << 20 // of the script, and of each file that it names
+	stepWork     = 100      // what a statement or a word counts for at least
 	maxCallDepth = 16
 	maxErrors    = 50
 )
+
+// maxWork bounds the bytes looked at or produced, with loops unrolled. A test lowers it.
+var maxWork = 256 << 20
 
 var errTooMuch = errors.New("with its loops unrolled, the script is too large; write the flows to files, and name those under [flows]")
 

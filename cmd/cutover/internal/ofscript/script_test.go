@@ -56,6 +56,8 @@ func TestScriptsAreFollowed(t *testing.T) {
 func TestWhatOnlyRunningCouldTellIsRefused(t *testing.T) {
 	const add = "ovs-ofctl add-flow s1 "
 	t.Setenv("PORT", "1")
+	defer func(usual int) { maxWork = usual }(maxWork)
+	maxWork = 4 << 20
 	for _, c := range [][2]string{
 		{"\n" + add + "actions=$(touch ran)", "x.sh:2: the output of $(touch ran) shows only when it runs"},
 		{add + "actions=$PORT", "x.sh:1: the value of $PORT"},
