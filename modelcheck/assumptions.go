@@ -23,7 +23,7 @@ func (k *classChecker) assumptions(complete bool) (list []string) {
 	add(b.LinkFailures > 0, "a dead link is dead for the whole update; the time to detect a failure is not covered")
 	add(uses(graph.Rewrites), "no host sends IP protocol 0 or ARP operation 0, which Open vSwitch does not rewrite")
 	list = append(list, b.Assumed.Assumptions()...)
-	add(b.OnlyKnownNAT, "an open connection has no translation but one that a new connection can get in the same zone, before or after the update")
+	add(b.OnlyKnownNAT, "an open connection has no translation but one that a new connection with its addresses can get in the same zone, before or after the update")
 	for _, f := range k.Aborts {
 		add(updates, fmt.Sprintf("no host sends a packet that can abort ovs-vswitchd, such as %v", f.Path))
 	}

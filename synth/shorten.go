@@ -83,6 +83,9 @@ func (p *planner) shortPass(ctx context.Context, best candidate, mayDivide bool)
 
 // finerWithin solves by rule, or returns nil if that takes too many steps.
 func (p *planner) finerWithin(ctx context.Context, coarse *attempt) (*attempt, error) {
+	if p.stagedUnits(coarse.from) != nil {
+		return nil, nil // the cost below leaves out the mixtures within a pass
+	}
 	cost := stepsPerState * coarse.model.States
 	for sw := range p.changes {
 		cost += stepsPerFlow*len(p.From[sw].Flows) + stepsPerChange*p.changes[sw].Len()

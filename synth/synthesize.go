@@ -1,6 +1,7 @@
 package synth
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -149,11 +150,14 @@ func isUndecided(err error) bool {
 
 var errTooFine = errors.New("the switches have no order, and their flows overlap in too many ways to be ordered one by one")
 
-// solveFiner solves by switch, and else by rule. It returns the attempt that had the last word.
+// solveFiner solves by switch, by stage, and else by rule. It returns the attempt that had the last word.
 func (p *planner) solveFiner(ctx context.Context, coarse *attempt, goOn bool) (_ *attempt, possible bool, err error) {
 	finer := coarse.divisible()
 	if possible, err = coarse.solve(ctx, goOn && !finer); possible || err != nil || !finer {
 		return coarse, possible, err
+	}
+	if staged, err := p.solveStages(ctx, coarse.from); staged != nil || err != nil {
+		return cmp.Or(staged, coarse), staged != nil, err
 	}
 	fine, err := p.newAttempt(ctx, coarse.from, Rule)
 	if err == nil {
@@ -173,7 +177,7 @@ func (p *planner) ordered(ctx context.Context, a *attempt) (*Plan, error) {
 	ctx, cancel := inOvertime(ctx)
 	defer cancel()
 	a = best.attempt
-	plan := &Plan{Method: a.method, Optimal: best.proven}
+	plan := &Plan{Method: a.method, Optimal: best.proven && !a.staged}
 	plan.Rounds = a.rounds(best.schedule)
 	if p.Method == Helper {
 		plan.Method = Helper

@@ -21,6 +21,7 @@ type units struct {
 	stepOf    []int32     // by variable
 	noBundles []bool      // by switch: it has no bundles
 
+	staged    bool // some variables are stages, as in stages.go
 	described bool // a plan will show what its model finds
 
 	splits *splits     // nil unless it is a search with helpers
@@ -177,7 +178,7 @@ func (u *units) rounds(schedule order.Schedule) []Round {
 	for i, step := range u.steps {
 		name, own := u.Network.Switches[step.Switch].Name, roundOf[u.first[i]:][:step.Vars()]
 		if !step.Each {
-			rounds[own[0]].Updates = append(rounds[own[0]].Updates, newUpdate(name, step.Change))
+			rounds[own[0]].add(name, step.Change)
 			continue
 		}
 		for _, r := range slices.Compact(slices.Sorted(slices.Values(own))) {
@@ -191,6 +192,15 @@ func (u *units) rounds(schedule order.Schedule) []Round {
 		}
 	}
 	return rounds
+}
+
+// add gives a switch a change in a round. The stages of one switch come in a row, and share a bundle.
+func (r *Round) add(name string, c flow.Change) {
+	if last := len(r.Updates) - 1; last >= 0 && r.Updates[last].Switch == name {
+		c.Delete, c.Add = slices.Concat(r.Updates[last].Delete, c.Delete), slices.Concat(r.Updates[last].Add, c.Add)
+		r.Updates = r.Updates[:last]
+	}
+	r.Updates = append(r.Updates, newUpdate(name, c))
 }
 
 // inRound returns the items whose round is r, and the rounds that are left over.

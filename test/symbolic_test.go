@@ -26,10 +26,10 @@ func (s oneOfAClass) Reads(f flow.Field) bool { return f != flow.IPTTL && f != f
 // The rest of Selective leaves nothing out.
 var _ pipeline.Selective = oneOfAClass{}
 
-func (s oneOfAClass) ReadsNAT() bool                     { return true }
-func (s oneOfAClass) Translated(uint64, flow.NATArgs)    {}
-func (s oneOfAClass) NATs(uint64) ([]flow.NATArgs, bool) { return nil, false }
-func (s oneOfAClass) Replies() bool                      { return true }
+func (s oneOfAClass) ReadsNAT() bool                                   { return true }
+func (s oneOfAClass) Translated(uint64, flow.NATArgs, pipeline.Values) {}
+func (s oneOfAClass) NATs(uint64) ([]pipeline.KnownNAT, bool)          { return nil, false }
+func (s oneOfAClass) Replies() bool                                    { return true }
 
 func (s oneOfAClass) evaluate(v pipeline.Values) pipeline.Values {
 	m := s.sent.With(slices.Collect(v.Known.Terms())...)

@@ -121,7 +121,7 @@ func (r *run) track(args flow.ConntrackArgs) {
 	case translates && args.Commit && !found && !c.earlier:
 		r.chooseTranslation(&c, nat, store)
 		if s, ok := r.sw.(Selective); ok && c.nat != 0 {
-			s.Translated(id, nat)
+			s.Translated(id, nat, packet)
 		}
 	}
 	if args.Commit {

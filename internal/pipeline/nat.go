@@ -1,6 +1,10 @@
 package pipeline
 
-import "github.com/cutover-sdn/cutover/openflow/flow"
+import (
+	"slices"
+
+	"github.com/cutover-sdn/cutover/openflow/flow"
+)
 
 func natOf(args flow.ConntrackArgs) (flow.NATArgs, bool) {
 	for a := range args.Exec.All() {
@@ -63,24 +67,53 @@ func (r *run) hideEnd(c *connection, source bool) {
 	}
 }
 
-// recallOneOf gives an earlier connection the translation of one of some nat
-// actions, or none. The hidden ct_zone, which nothing else uses, says which.
-func (r *run) recallOneOf(actions []flow.NATArgs, c *connection) {
+// recallOneOf gives an earlier connection the translation of one of the nat actions
+// that fit its addresses, or none. The hidden ct_zone, which nothing else uses, says which.
+func (r *run) recallOneOf(known []KnownNAT, c *connection) {
 	said := r.hidden(c.tracker, flow.CTState)
-	if len(actions) == 0 || !r.says(said, flow.CTSrcNAT) {
+	if len(known) == 0 {
+		return
+	}
+	isReply := r.says(said, flow.CTReply)
+	known = slices.DeleteFunc(slices.Clone(known), func(nat KnownNAT) bool {
+		if isReply {
+			return !r.isAt(c.before, nat.NATArgs)
+		}
+		return !r.sw.Test(c.before, nat.First)
+	})
+	if len(known) == 0 || !r.says(said, flow.CTSrcNAT) {
 		return
 	}
 	which := Values{}.put(flow.CTZone, 0, r.hidden(c.tracker, flow.CTZone))
 	i := 0
-	for i < len(actions)-1 && !r.sw.Test(which, is(flow.CTZone, uint64(i))) {
+	for i < len(known)-1 && !r.sw.Test(which, is(flow.CTZone, uint64(i))) {
 		i++
 	}
-	nat := actions[i]
-	if !r.says(said, flow.CTReply) {
-		r.chooseTranslation(c, nat, nil)
-	} else if r.isAt(c.before, nat) {
-		r.hideEnd(c, !nat.Src)
+	nat := known[i]
+	if !isReply {
+		r.chooseTranslation(c, nat.NATArgs, nil)
+		return
 	}
+	// A reply gets back the address that the first packet had.
+	r.hideEnd(c, !nat.Src)
+	if e, ok := present(r.sw, c.before, addressEnds); ok {
+		first := nat.First.Get(e.side(nat.Src))
+		c.after = c.after.With(flow.Term{Field: e.side(!nat.Src), Value: first.Value, Mask: first.Mask})
+	}
+}
+
+// Addresses returns the bits of a packet's IP addresses that are known, given some of those that it was sent with.
+func (v Values) Addresses(sent flow.Match) flow.Match {
+	v = v.Given(sent)
+	var terms []flow.Term
+	for _, e := range addressEnds {
+		for _, f := range [...]flow.Field{e.src, e.dst} {
+			known, original := v.Known.Get(f), sent.Get(f)
+			kept := original.Mask.AndNot(known.Mask).AndNot(v.Copied.Mask(f))
+			terms = append(terms, flow.Term{Field: f, Value: known.Value.Or(original.Value.And(kept)), Mask: known.Mask.Or(kept)})
+		}
+	}
+	return flow.NewMatch(terms...)
 }
 
 // isAt reports whether a reply has an address that a nat action gives.

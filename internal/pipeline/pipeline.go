@@ -55,15 +55,21 @@ type Selective interface {
 	// ReadsNAT reports whether any flow can tell which end of a connection is translated.
 	ReadsNAT() bool
 
-	// Translated is told of each nat action that translates a new connection.
-	Translated(tracker uint64, nat flow.NATArgs)
+	// Translated is told of each nat action that translates a new connection, and of the packet before that.
+	Translated(tracker uint64, nat flow.NATArgs, packet Values)
 
-	// NATs returns the actions that a tracker's earlier connections can have come
-	// of. It reports false if they may have any translation.
-	NATs(tracker uint64) ([]flow.NATArgs, bool)
+	// NATs returns what a tracker's earlier connections can have come of.
+	// It reports false if they may have any translation.
+	NATs(tracker uint64) ([]KnownNAT, bool)
 
 	// Replies reports whether the packet may be answered.
 	Replies() bool
+}
+
+// KnownNAT is a nat action that translates some new connections.
+type KnownNAT struct {
+	flow.NATArgs
+	First flow.Match // the address bits that all their first packets share
 }
 
 // History is a concrete Switch that gives the hidden bits of Copy.Tracker a

@@ -32,6 +32,10 @@ type Builder struct {
 	admissions []admission // by host
 	selection  selection
 	links      links
+
+	// Only with OnlyKnownNAT.
+	translatings numbering[translating]
+	knownNATs    map[uint64][]pipeline.KnownNAT // by tracker
 }
 
 // resume is a packet between two passes.
@@ -68,6 +72,7 @@ func NewBuilder(ctx context.Context, spec Spec) *Builder {
 	b := &Builder{
 		Spec: spec, space: space.New(ctx), steps: make([][]int, len(spec.Tables)),
 		headers: newNumbering[pipeline.Header](), resumes: newNumbering[resume](),
+		translatings: newNumbering[translating](), knownNATs: map[uint64][]pipeline.KnownNAT{},
 	}
 	b.compiler = classify.NewCompiler(b.space.Store)
 	for i := range spec.Steps {
@@ -95,6 +100,13 @@ func (b *Builder) Flows() int { return b.flows }
 func (b *Builder) Each(ctx context.Context, visit func(*Graph)) error {
 	defer b.space.Release()
 	x := newExplorer(b, b.scope.index)
+	if b.scope.translated != diagram.None {
+		// These are followed only to learn what the open connections are.
+		x.spawns = func(s Scenario) bool { return s.Connection == pipeline.New && b.Spawns != nil && b.Spawns(s) }
+		if err := x.run(x.firstJobs(b.scope.translated), func(*Graph) {}); err != nil {
+			return err
+		}
+	}
 	x.spawns = b.Spawns
 	return x.run(x.firstJobs(b.scope.set), visit)
 }

@@ -65,7 +65,6 @@ func newExplorer(b *Builder, scope *space.Index) *explorer {
 		plain: make([]int32, b.Wiring.Sites()), rewritten: map[Node]int32{},
 	}
 	x.oracle.explorer = x
-	x.translations.known = map[uint64][]flow.NATArgs{}
 	x.merging = x.newMerging()
 	return x
 }
@@ -245,9 +244,6 @@ func (x *explorer) header(id int32) int32 {
 	if x.canonical[id].visit == x.visit {
 		return x.canonical[id].value
 	}
-	if x.hullVisit != x.visit {
-		x.hull, x.hullVisit = x.space.Hull(x.class.Set), x.visit
-	}
 	h := x.headers.values[id]
 	h.Fields.Known = x.differing(h.Fields.Known)
 	for _, s := range [...]*pipeline.Stack{&h.Tags, &h.Labels} {
@@ -259,10 +255,18 @@ func (x *explorer) header(id int32) int32 {
 	return x.canonical[id].value
 }
 
+// classHull returns the bits that all the packets of the graph at hand are sent with.
+func (x *explorer) classHull() flow.Match {
+	if x.hullVisit != x.visit {
+		x.hull, x.hullVisit = x.space.Hull(x.class.Set), x.visit
+	}
+	return x.hull
+}
+
 func (x *explorer) differing(m flow.Match) flow.Match {
 	terms := slices.Collect(m.Terms())
 	for i, t := range terms {
-		sent := x.hull.Get(t.Field)
+		sent := x.classHull().Get(t.Field)
 		terms[i].Mask = t.Mask.AndNot(sent.Mask.AndNot(sent.Value.Xor(t.Value)))
 	}
 	return flow.NewMatch(terms...)

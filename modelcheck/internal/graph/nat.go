@@ -16,25 +16,60 @@ var ErrManyTranslations = errors.New("open connections can be translated in too 
 // maxTranslated is the classes that translations of any kind may make. A firewall with NAT needs a few dozen.
 const maxTranslated = 1000
 
-// translations is what an explorer knows of NAT.
+// translations is what an explorer has spent on NAT.
 type translations struct {
-	known    map[uint64][]flow.NATArgs // by tracker: the actions that have translated a first packet
-	recalled bool                      // some pass has asked for an open connection's translation
-	pieces   int                       // the classes of later packets that splitting has made since
+	recalled bool // some pass has asked for an open connection's translation
+	pieces   int  // the classes of later packets that splitting has made since
+}
+
+// translating is a nat action that a pass runs on a first packet.
+type translating struct {
+	tracker uint64
+	nat     flow.NATArgs
+	packet  pipeline.Values
 }
 
 func (o *oracle) ReadsNAT() bool { return o.readsNAT }
 
-func (o *oracle) Translated(tracker uint64, nat flow.NATArgs) {
-	known := o.translations.known
-	if !o.stuck && o.scenario.Connection == pipeline.New && !slices.Contains(known[tracker], nat) {
-		known[tracker] = append(known[tracker], nat)
+func (o *oracle) Translated(tracker uint64, nat flow.NATArgs, packet pipeline.Values) {
+	if !o.OnlyKnownNAT || o.scenario.Connection != pipeline.New {
+		return
+	}
+	id := o.translatings.of(&translating{tracker, nat, packet})
+	if !slices.Contains(o.draft.nats, id) {
+		o.draft.nats = append(o.draft.nats, id)
 	}
 }
 
-func (o *oracle) NATs(tracker uint64) ([]flow.NATArgs, bool) {
+func (o *oracle) NATs(tracker uint64) ([]pipeline.KnownNAT, bool) {
 	o.translations.recalled = true
-	return o.translations.known[tracker], o.OnlyKnownNAT
+	return o.knownNATs[tracker], o.OnlyKnownNAT
+}
+
+// learnNATs notes the translations that the finished graph gives to first packets.
+func (x *explorer) learnNATs() {
+	for _, p := range x.g.passes {
+		for i := 0; p != nil && i < len(p.nats); i++ {
+			t := x.translatings.values[p.nats[i]]
+			first := t.packet.Addresses(x.classHull())
+			known := x.knownNATs[t.tracker]
+			if at := slices.IndexFunc(known, func(k pipeline.KnownNAT) bool { return k.NATArgs == t.nat }); at >= 0 {
+				known[at].First = shared(known[at].First, first)
+			} else {
+				x.knownNATs[t.tracker] = append(known, pipeline.KnownNAT{NATArgs: t.nat, First: first})
+			}
+		}
+	}
+}
+
+// shared returns the bits that two matches fix alike.
+func shared(a, b flow.Match) flow.Match {
+	terms := slices.Collect(a.Terms())
+	for i, t := range terms {
+		other := b.Get(t.Field)
+		terms[i].Mask = t.Mask.And(other.Mask).AndNot(t.Value.Xor(other.Value))
+	}
+	return flow.NewMatch(terms...)
 }
 
 func (x *explorer) countTranslated(pieces int) {

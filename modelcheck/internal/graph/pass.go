@@ -27,8 +27,9 @@ type pass struct {
 
 	watched  []uint32 // the ports that it asks after
 	trackers []tracker
-	tracks   bool // in some mixture
-	expires  bool // it meets a flow with a timeout
+	nats     []int32 // in Builder.translatings
+	tracks   bool    // in some mixture
+	expires  bool    // it meets a flow with a timeout
 
 	guarded  bool // some way has a guard
 	unknown  bool // some way that has a guard meets what is not modelled
@@ -264,7 +265,10 @@ func (d *draft) signature(sw int) []byte {
 			d.key = binary.AppendUvarint(d.key, n)
 		}
 	}
-	put(uint64(sw), uint64(bit(d.tracks)|bit(d.expires)<<1|bit(d.unknown)<<2), uint64(len(d.watched)), uint64(len(d.trackers)))
+	put(uint64(sw), uint64(bit(d.tracks)|bit(d.expires)<<1|bit(d.unknown)<<2), uint64(len(d.watched)), uint64(len(d.trackers)), uint64(len(d.nats)))
+	for _, id := range d.nats {
+		put(uint64(id))
+	}
 	for _, port := range d.watched {
 		put(uint64(port))
 	}

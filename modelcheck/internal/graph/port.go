@@ -87,6 +87,7 @@ func (x *explorer) atPort(t *tree, port Site) *pass {
 func (d *draft) without(p *pass, port Site, header int32) *draft {
 	d.reset()
 	d.watched, d.trackers, d.tracks, d.expires, d.unknown = p.watched, p.trackers, p.tracks, p.expires, p.unknown
+	d.nats = p.nats
 	for _, w := range p.ways {
 		first := len(d.copies)
 		for _, c := range w.copies {

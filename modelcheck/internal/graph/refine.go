@@ -112,6 +112,7 @@ func (x *explorer) settle(j *job, next []job, visit func(*Graph)) []job {
 		case cuts != nil:
 			next, hosts = x.splitBySets(j, cuts, next)
 		default:
+			x.learnNATs()
 			next = x.spawn(j, next)
 			visit(&x.g)
 			return next

@@ -13,8 +13,9 @@ import (
 // scope is the packets that can match a changed flow, or that a selector takes.
 // No other needs a graph, and no flow that they all miss needs compiling.
 type scope struct {
-	set   diagram.Node
-	index *space.Index // of matches that cover the set at every lookup; nil for all packets
+	set        diagram.Node
+	translated diagram.Node // with OnlyKnownNAT, the other packets that a flow may translate
+	index      *space.Index // of matches that cover the set at every lookup; nil for all packets
 }
 
 var everything = scope{set: diagram.All}
@@ -44,9 +45,6 @@ func (b *Builder) newScope() scope {
 	for sw := range b.steps {
 		b.eachChangedMatch(sw, add)
 	}
-	if b.OnlyKnownNAT {
-		b.eachTranslatingMatch(add) // their first packets show what the open connections are
-	}
 	for _, m := range b.selection.matches {
 		add(m)
 	}
@@ -56,11 +54,20 @@ func (b *Builder) newScope() scope {
 	if seen[flow.Match{}] {
 		return everything
 	}
-	sets := make([]diagram.Node, len(matches))
-	for i, m := range matches {
-		sets[i] = b.space.Sent(m)
+	union := func() diagram.Node {
+		sets := make([]diagram.Node, len(matches))
+		for i, m := range matches {
+			sets[i] = b.space.Sent(m)
+		}
+		return b.space.Union(sets)
 	}
-	return scope{b.space.Union(sets), space.NewIndex(matches)}
+	s := scope{set: union()}
+	if b.OnlyKnownNAT {
+		b.eachTranslatingMatch(add)
+		s.translated = b.space.AndNot(union(), s.set)
+	}
+	s.index = space.NewIndex(matches)
+	return s
 }
 
 // eachChangedMatch visits the matches of a switch's flows that change, or whose groups do.
