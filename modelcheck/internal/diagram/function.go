@@ -9,11 +9,11 @@ const mixed Node = math.MaxUint32
 // one. The set must not be empty. Every node from the variable cut on counts as
 // a leaf; a store may be given only one cut other than Leaves.
 func (s *Store) Uniform(set, f Node, cut Var) (leaf Node, ok bool) {
-	leaf = s.uniform(set, f, cut)
+	leaf = s.uniform(set, f, cut, Leaves)
 	return leaf, leaf != mixed
 }
 
-func (s *Store) uniform(set, f Node, cut Var) Node {
+func (s *Store) uniform(set, f Node, cut, above Var) Node {
 	for {
 		if s.nodes[f].v >= cut {
 			return f
@@ -21,7 +21,7 @@ func (s *Store) uniform(set, f Node, cut Var) Node {
 		if s.nodes[set].v >= cut {
 			return mixed // f tests a variable that the set leaves free
 		}
-		_, set0, set1, f0, f1 := s.cofactors(set, f)
+		v, set0, set1, f0, f1 := s.cofactors(set, f)
 		switch {
 		case set0 == None:
 			set, f = set1, f1
@@ -34,17 +34,23 @@ func (s *Store) uniform(set, f Node, cut Var) Node {
 		if cut == Leaves {
 			op = opUniform
 		}
-		if leaf, ok := s.recall(op, set, f); ok {
-			return leaf
+		remembers := entersGroup(above, v)
+		if remembers {
+			if leaf, ok := s.recall(op, set, f); ok {
+				return leaf
+			}
 		}
 		if s.Stopped() {
 			return mixed
 		}
-		leaf := s.uniform(set0, f0, cut)
-		if leaf != mixed && s.uniform(set1, f1, cut) != leaf {
+		leaf := s.uniform(set0, f0, cut, v)
+		if leaf != mixed && s.uniform(set1, f1, cut, v) != leaf {
 			leaf = mixed
 		}
-		return s.remember(op, set, f, leaf)
+		if remembers {
+			s.remember(op, set, f, leaf)
+		}
+		return leaf
 	}
 }
 
@@ -57,11 +63,11 @@ type list struct{ lo, hi int }
 // Split divides a set by the leaves of a function. Every node from the variable cut on counts as a leaf.
 func (s *Store) Split(set, f Node, cut Var) []Piece {
 	s.lists, s.pieces = s.lists[:0], s.pieces[:0]
-	l := s.split(s.privateOp(), set, f, cut)
+	l := s.split(s.privateOp(), set, f, cut, Leaves)
 	return append([]Piece(nil), s.pieces[l.lo:l.hi]...)
 }
 
-func (s *Store) split(op operation, set, f Node, cut Var) list {
+func (s *Store) split(op operation, set, f Node, cut, above Var) list {
 	if set == None {
 		return list{}
 	}
@@ -69,8 +75,12 @@ func (s *Store) split(op operation, set, f Node, cut Var) list {
 		s.pieces = append(s.pieces, Piece{f, set})
 		return list{len(s.pieces) - 1, len(s.pieces)}
 	}
-	if i, ok := s.recall(op, set, f); ok {
-		return s.lists[i]
+	v, set0, set1, f0, f1 := s.cofactors(set, f)
+	remembers := entersGroup(above, v)
+	if remembers {
+		if i, ok := s.recall(op, set, f); ok {
+			return s.lists[i]
+		}
 	}
 	if len(s.pieces) > 4*maxNodes {
 		s.Err = ErrTooLarge
@@ -78,12 +88,12 @@ func (s *Store) split(op operation, set, f Node, cut Var) list {
 	if s.Stopped() {
 		return list{}
 	}
-	v, set0, set1, f0, f1 := s.cofactors(set, f)
-	lo := s.split(op, set0, f0, cut)
-	hi := s.split(op, set1, f1, cut)
-	s.lists = append(s.lists, s.join(v, lo, hi))
-	s.remember(op, set, f, Node(len(s.lists)-1))
-	return s.lists[len(s.lists)-1]
+	l := s.join(v, s.split(op, set0, f0, cut, v), s.split(op, set1, f1, cut, v))
+	if remembers {
+		s.lists = append(s.lists, l)
+		s.remember(op, set, f, Node(len(s.lists)-1))
+	}
+	return l
 }
 
 // join merges the pieces for a variable's two values.
@@ -126,21 +136,28 @@ func (s *Store) NewCombiner(rule func(a, b Node) (Node, bool)) *Combiner {
 }
 
 // Apply combines two diagrams.
-func (c *Combiner) Apply(a, b Node) Node {
+func (c *Combiner) Apply(a, b Node) Node { return c.apply(a, b, Leaves) }
+
+func (c *Combiner) apply(a, b Node, above Var) Node {
 	s := c.s
 	if s.IsLeaf(a) || s.IsLeaf(b) {
 		if result, ok := c.rule(a, b); ok {
 			return result
 		}
 	}
-	if result, ok := s.recall(c.op, a, b); ok {
-		return result
+	v, a0, a1, b0, b1 := s.cofactors(a, b)
+	remembers := entersGroup(above, v)
+	if remembers {
+		if result, ok := s.recall(c.op, a, b); ok {
+			return result
+		}
 	}
 	if s.Stopped() {
 		return None
 	}
-	v, a0, a1, b0, b1 := s.cofactors(a, b)
-	lo := c.Apply(a0, b0)
-	hi := c.Apply(a1, b1)
-	return s.remember(c.op, a, b, s.Branch(v, lo, hi))
+	result := s.Branch(v, c.apply(a0, b0, v), c.apply(a1, b1, v))
+	if remembers {
+		s.remember(c.op, a, b, result)
+	}
+	return result
 }

@@ -3,13 +3,13 @@ package diagram
 import "slices"
 
 // And returns the packets that are in both sets.
-func (s *Store) And(a, b Node) Node { return s.apply(opAnd, a, b) }
+func (s *Store) And(a, b Node) Node { return s.apply(opAnd, a, b, Leaves) }
 
 // Or returns the packets that are in either set.
-func (s *Store) Or(a, b Node) Node { return s.apply(opOr, a, b) }
+func (s *Store) Or(a, b Node) Node { return s.apply(opOr, a, b, Leaves) }
 
 // AndNot returns the packets of a that are not in b.
-func (s *Store) AndNot(a, b Node) Node { return s.apply(opAndNot, a, b) }
+func (s *Store) AndNot(a, b Node) Node { return s.apply(opAndNot, a, b, Leaves) }
 
 // Union returns the packets that are in any of the sets. Joining halves keeps what is built on the way small.
 func (s *Store) Union(sets []Node) Node {
@@ -43,20 +43,25 @@ func trivially(op operation, a, b Node) (Node, bool) {
 	return None, false
 }
 
-func (s *Store) apply(op operation, a, b Node) Node {
+func (s *Store) apply(op operation, a, b Node, above Var) Node {
 	if result, ok := trivially(op, a, b); ok {
 		return result
 	}
-	if result, ok := s.recall(op, a, b); ok {
-		return result
+	v, a0, a1, b0, b1 := s.cofactors(a, b)
+	remembers := entersGroup(above, v)
+	if remembers {
+		if result, ok := s.recall(op, a, b); ok {
+			return result
+		}
 	}
 	if s.Stopped() {
 		return None
 	}
-	v, a0, a1, b0, b1 := s.cofactors(a, b)
-	lo := s.apply(op, a0, b0)
-	hi := s.apply(op, a1, b1)
-	return s.remember(op, a, b, s.Branch(v, lo, hi))
+	result := s.Branch(v, s.apply(op, a0, b0, v), s.apply(op, a1, b1, v))
+	if remembers {
+		s.remember(op, a, b, result)
+	}
+	return result
 }
 
 // Meets reports whether two sets share a packet. It builds nothing.

@@ -11,6 +11,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"math/bits"
 )
 
 // Node is a diagram in a Store.
@@ -31,10 +32,14 @@ const Leaves Var = math.MaxUint32
 type node struct {
 	v      Var  // Leaves in a leaf
 	lo, hi Node // lo is a leaf's value
+
+	// The first node that has this as its newer child, or None. That one is not in
+	// Store.unique. Most nodes lie in chains, which then need no hashing and stay in the cache.
+	parent Node
 }
 
 // maxNodes keeps a store, with its tables, under 1.5 GB.
-const maxNodes = 1 << 25
+const maxNodes = 1<<25 - 1<<20
 
 // ErrTooLarge says that a store is full.
 var ErrTooLarge = errors.New("the decision diagrams are too large")
@@ -46,6 +51,7 @@ type Store struct {
 	ctx          context.Context
 	nodes        []node
 	unique       []Node // open addressing; None marks a free slot, since no leaf is entered
+	entered      int    // in unique
 	leaves       []Node // by value
 	memo         []memo // forgets an answer when another needs its slot
 	steps, limit int    // unlike time, steps are the same in every run
@@ -79,7 +85,7 @@ type memo struct {
 func NewStore(ctx context.Context) *Store {
 	return &Store{
 		ctx:    ctx,
-		nodes:  []node{{Leaves, 0, 0}, {Leaves, 1, 0}},
+		nodes:  []node{{v: Leaves}, {v: Leaves, lo: 1}},
 		unique: make([]Node, 1<<8),
 		leaves: []Node{None, All},
 		memo:   make([]memo, 1<<7),
@@ -109,7 +115,7 @@ func (s *Store) Size() int { return len(s.nodes) }
 // Leaf returns the diagram that is a value for every packet.
 func (s *Store) Leaf(value uint32) Node {
 	for int(value) >= len(s.leaves) {
-		s.nodes = append(s.nodes, node{Leaves, Node(len(s.leaves)), 0})
+		s.nodes = append(s.nodes, node{v: Leaves, lo: Node(len(s.leaves))})
 		s.leaves = append(s.leaves, Node(len(s.nodes)-1))
 	}
 	return s.leaves[value]
@@ -131,45 +137,65 @@ func (s *Store) Branch(v Var, lo, hi Node) Node {
 	if lo == hi {
 		return lo
 	}
-	want := node{v, lo, hi}
-	mask := uint32(len(s.unique) - 1)
-	slot := hash(uint32(v), uint32(lo), uint32(hi)) & mask
-	for ; s.unique[slot] != None; slot = (slot + 1) & mask {
-		if s.nodes[s.unique[slot]] == want {
-			return s.unique[slot]
+	is := func(n Node) bool { return s.nodes[n].v == v && s.nodes[n].lo == lo && s.nodes[n].hi == hi }
+	n, child := Node(len(s.nodes)), &s.nodes[max(lo, hi)]
+	switch {
+	case child.parent == None:
+		child.parent = n
+	case is(child.parent):
+		return child.parent
+	default:
+		mask := uint32(len(s.unique) - 1)
+		slot := hash(uint32(v), uint32(lo), uint32(hi)) & mask
+		for ; s.unique[slot] != None; slot = (slot + 1) & mask {
+			if is(s.unique[slot]) {
+				return s.unique[slot]
+			}
 		}
+		s.unique[slot] = n
+		s.entered++
 	}
-	n := Node(len(s.nodes))
-	s.nodes = append(s.nodes, want)
-	s.unique[slot] = n
-	if 2*len(s.nodes) > len(s.unique) {
-		s.grow()
+	if len(s.nodes) == cap(s.nodes) {
+		s.growNodes()
+	}
+	s.nodes = append(s.nodes, node{v: v, lo: lo, hi: hi})
+	if 2*s.entered > len(s.unique) {
+		s.growUnique()
 	}
 	return n
 }
 
-func (s *Store) grow() {
-	if len(s.nodes) >= maxNodes && s.Err == nil {
-		s.Err = ErrTooLarge
+// growNodes takes large steps. Those of append would copy a store five times over, and memory that is not touched costs nothing.
+func (s *Store) growNodes() {
+	s.nodes = append(make([]node, 0, min(4*len(s.nodes), len(s.nodes)+maxNodes/2)), s.nodes...)
+	if size := 1 << bits.Len(uint(len(s.nodes)/4)); size > len(s.memo) {
+		s.memo = make([]memo, size)
 	}
-	size := 2 * len(s.unique)
-	for size < 2*len(s.nodes) {
-		size *= 2
-	}
-	s.unique = make([]Node, size)
-	mask := uint32(size - 1)
-	for n, d := range s.nodes {
-		if d.v == Leaves {
+}
+
+func (s *Store) growUnique() {
+	old := s.unique
+	s.unique = make([]Node, 2*len(old))
+	mask := uint32(len(s.unique) - 1)
+	for _, n := range old {
+		if n == None {
 			continue
 		}
+		d := s.nodes[n]
 		slot := hash(uint32(d.v), uint32(d.lo), uint32(d.hi)) & mask
 		for s.unique[slot] != None {
 			slot = (slot + 1) & mask
 		}
-		s.unique[slot] = Node(n)
+		s.unique[slot] = n
 	}
-	s.memo = make([]memo, size/4)
 }
+
+// An operation is remembered only where it enters another group of this many
+// variables. Within one, the work that it can repeat costs less than a cache miss for each step.
+const memoStride = 8
+
+// entersGroup reports whether a step at variable v, made from one at above, is worth remembering. A first step has Leaves above it.
+func entersGroup(above, v Var) bool { return above/memoStride != v/memoStride }
 
 func (s *Store) slot(op operation, a, b Node) *memo {
 	return &s.memo[hash(uint32(op), uint32(a), uint32(b))&uint32(len(s.memo)-1)]
@@ -202,7 +228,7 @@ func (s *Store) check() {
 	if s.Err == nil {
 		s.Err = s.ctx.Err()
 	}
-	if s.Err == nil && s.steps > s.limit {
+	if s.Err == nil && (s.steps > s.limit || len(s.nodes) > maxNodes) {
 		s.Err = ErrTooLarge
 	}
 }

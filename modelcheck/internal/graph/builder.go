@@ -103,12 +103,13 @@ func (b *Builder) Each(ctx context.Context, visit func(*Graph)) error {
 	if b.scope.translated != diagram.None {
 		// These are followed only to learn what the open connections are.
 		x.spawns = func(s Scenario) bool { return s.Connection == pipeline.New && b.Spawns != nil && b.Spawns(s) }
-		if err := x.run(x.firstJobs(b.scope.translated), func(*Graph) {}); err != nil {
+		others := func(host int) diagram.Node { return b.space.AndNot(b.scope.translated, b.inScope(host)) }
+		if err := x.run(x.firstJobs(others), func(*Graph) {}); err != nil {
 			return err
 		}
 	}
 	x.spawns = b.Spawns
-	return x.run(x.firstJobs(b.scope.set), visit)
+	return x.run(x.firstJobs(b.inScope), visit)
 }
 
 // The other packets are looked at only to list their loops, so that stops after
@@ -135,7 +136,7 @@ func (b *Builder) EachOther(ctx context.Context, visit func(*Graph)) (complete b
 	// The admissions of the graphs that were kept must outlive these.
 	defer func(kept []admission) { b.admissions = kept }(b.admissions)
 	x := newExplorer(b, nil)
-	err = x.run(x.firstJobs(b.space.AndNot(diagram.All, b.scope.set)), visit)
+	err = x.run(x.firstJobs(func(host int) diagram.Node { return b.space.AndNot(diagram.All, b.inScope(host)) }), visit)
 	if err != nil && ctx.Err() == nil && !b.Strict {
 		return false, nil
 	}

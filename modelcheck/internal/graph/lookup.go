@@ -164,6 +164,9 @@ func (o *oracle) there(flows []*flow.Flow, v *view, band []classify.Candidate, c
 		return v.vars[local]
 	}
 	for _, c := range band {
+		if v.reversed {
+			c.Since, c.Until = c.Until, c.Since
+		}
 		f := v.flows[c.Behaviour]
 		if c.Clause == clauses && !slices.Contains(flows, f) && o.present(global(c.Since), global(c.Until)) && !o.expired(c) {
 			flows = append(flows, f)

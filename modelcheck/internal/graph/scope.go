@@ -8,14 +8,16 @@ import (
 	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/topology"
 )
 
 // scope is the packets that can match a changed flow, or that a selector takes.
 // No other needs a graph, and no flow that they all miss needs compiling.
 type scope struct {
 	set        diagram.Node
-	translated diagram.Node // with OnlyKnownNAT, the other packets that a flow may translate
-	index      *space.Index // of matches that cover the set at every lookup; nil for all packets
+	byHost     map[int]diagram.Node // and these of some hosts
+	translated diagram.Node         // with OnlyKnownNAT, the packets that a flow may translate
+	index      *space.Index         // of matches that cover the set at every lookup; nil for all packets
 }
 
 var everything = scope{set: diagram.All}
@@ -32,18 +34,34 @@ func (b *Builder) newScope() scope {
 	if 2*changed > b.flows {
 		return everything // leaving the rest out would cost more than it saves
 	}
-	var matches []flow.Match
-	seen := map[flow.Match]bool{}
+	var matches, covering []flow.Match
+	seen, atEntry := map[flow.Match]bool{}, map[int][]diagram.Node{}
+	// What a packet was sent with says nothing of the fields that are written on its way.
+	unwritten := func(m flow.Match) flow.Match {
+		return m.Filter(func(f flow.Field) bool { return !f.Info().Pipeline && !b.written.Has(f) }).WithForeign("")
+	}
 	add := func(m flow.Match) {
-		// What a packet was sent with says nothing of the fields that are written on its way.
-		m = m.Filter(func(f flow.Field) bool { return !f.Info().Pipeline && !b.written.Has(f) }).WithForeign("")
-		if !seen[m] {
+		if m = unwritten(m); !seen[m] {
 			seen[m] = true
 			matches = append(matches, m)
 		}
 	}
+	hostAt := map[topology.Port]int{}
+	for host, h := range b.Network.Hosts {
+		hostAt[h.At] = host
+	}
 	for sw := range b.steps {
-		b.eachChangedMatch(sw, add)
+		b.eachChangedFlow(sw, func(f *flow.Flow) {
+			// Only the host at a port brings packets to table 0 there, and as it sent them.
+			host, ok := hostAt[topology.Port{Switch: sw, Number: uint32(f.Match.Get(flow.InPort).Value.Lo)}]
+			if !ok || f.Table != 0 || f.Match.Get(flow.InPort).Mask != flow.InPort.FullMask() || b.reenters {
+				add(f.Match)
+				return
+			}
+			header := f.Match.Filter(func(f flow.Field) bool { return !f.Info().Pipeline }).WithForeign("")
+			atEntry[host] = append(atEntry[host], b.space.Sent(header))
+			covering = append(covering, unwritten(header))
+		})
 	}
 	for _, m := range b.selection.matches {
 		add(m)
@@ -61,23 +79,33 @@ func (b *Builder) newScope() scope {
 		}
 		return b.space.Union(sets)
 	}
-	s := scope{set: union()}
+	s := scope{set: union(), byHost: map[int]diagram.Node{}}
+	for host := range b.Network.Hosts {
+		if sets := atEntry[host]; sets != nil {
+			s.byHost[host] = b.space.Union(sets)
+		}
+	}
 	if b.OnlyKnownNAT {
 		b.eachTranslatingMatch(add)
-		s.translated = b.space.AndNot(union(), s.set)
+		s.translated = union()
 	}
-	s.index = space.NewIndex(matches)
+	s.index = space.NewIndex(append(matches, covering...))
 	return s
 }
 
-// eachChangedMatch visits the matches of a switch's flows that change, or whose groups do.
-func (b *Builder) eachChangedMatch(sw int, visit func(flow.Match)) {
+// inScope returns the packets of a host that are in the scope.
+func (b *Builder) inScope(host int) diagram.Node {
+	return b.space.Or(b.scope.set, b.scope.byHost[host])
+}
+
+// eachChangedFlow visits a switch's flows that change, or whose groups do.
+func (b *Builder) eachChangedFlow(sw int, visit func(*flow.Flow)) {
 	changed, groups := map[uint32]bool{}, slices.Clip(b.Tables[sw].Groups)
 	for _, i := range b.steps[sw] {
 		c := &b.Steps[i].Change
 		for _, flows := range [...][]flow.Flow{c.Delete, c.Add} {
 			for k := range flows {
-				visit(flows[k].Match)
+				visit(&flows[k])
 			}
 		}
 		for _, g := range slices.Concat(c.AddGroups, c.DeleteGroups) {
@@ -99,7 +127,7 @@ func (b *Builder) eachChangedMatch(sw int, visit func(flow.Match)) {
 	}
 	for i := range b.Tables[sw].Flows {
 		if f := &b.Tables[sw].Flows[i]; slices.ContainsFunc(f.Groups(), isChanged) {
-			visit(f.Match)
+			visit(f)
 		}
 	}
 }
@@ -135,8 +163,8 @@ func (b *Builder) frames(host int) diagram.Node {
 	return s.Or(s.Sent(untagged), withTag)
 }
 
-// firstJobs gives each host the packets of a set that it can send.
-func (x *explorer) firstJobs(set diagram.Node) (jobs []job) {
+// firstJobs gives each host those of some packets that it can send.
+func (x *explorer) firstJobs(packets func(host int) diagram.Node) (jobs []job) {
 	s := x.space
 	x.admissions = x.admit()
 	add := func(host int, set diagram.Node) {
@@ -155,7 +183,7 @@ func (x *explorer) firstJobs(set diagram.Node) (jobs []job) {
 		add(t.Host, sent)
 	}
 	for host := 0; x.Only == nil && host < len(x.Network.Hosts); host++ {
-		add(host, s.And(set, x.frames(host)))
+		add(host, s.And(packets(host), x.frames(host)))
 	}
 	return jobs
 }

@@ -1,6 +1,10 @@
 package graph
 
-import "github.com/cutover-sdn/cutover/openflow/flow"
+import (
+	"slices"
+
+	"github.com/cutover-sdn/cutover/openflow/flow"
+)
 
 // Features are what the tables use that the model only approximates.
 type Features uint16
@@ -37,6 +41,7 @@ type survey struct {
 	read     flow.FieldSet
 	written  flow.FieldSet // what may differ, at a lookup, from what the host sent
 	vlans    bool          // something reads or writes a VLAN tag
+	reenters bool          // some action may look a packet up in table 0 again
 	readsNAT bool          // something reads snat or dnat in ct_state
 }
 
@@ -113,6 +118,7 @@ func (s *survey) addActions(actions []flow.Action) {
 			continue
 		}
 		effects := a.Effects()
+		s.reenters = s.reenters || effects.AnyPort || slices.Contains(effects.Tables, 0) || slices.Contains(effects.Tables, flow.SameTable)
 		s.Features |= featureOf[a.Kind]
 		s.written = s.written.Union(effects.Writes)
 		s.readsNAT = s.readsNAT || effects.Reads.Has(flow.CTState)

@@ -54,6 +54,10 @@ type view struct {
 	root  diagram.Node
 	flows []*flow.Flow // by behaviour; nil for a miss
 	vars  []guard.Var
+
+	// In the diagram, Since and Until have traded places. A table that is being
+	// emptied then shares the diagram of one that is being filled with the same flows.
+	reversed bool
 }
 
 type viewKey struct {
@@ -67,8 +71,9 @@ type shapeKey struct {
 }
 
 const (
-	maxShape   = 32 // larger tables are seldom alike
-	minIndexed = 16 // in smaller ones, reading every flow is as fast
+	maxShape        = 32 // larger tables are seldom alike, and quick to compile unless they are filters
+	minFilterFields = 4  // that a filter reads: the type, both addresses and more
+	minIndexed      = 16 // in smaller ones, reading every flow is as fast
 )
 
 func newTables(b *Builder, scope *space.Index) *tables {
@@ -186,7 +191,7 @@ func (ts *tables) newView(t *table, values pipeline.Values) *view {
 	ts.found = ts.possible(t, values.Known)
 	v := &view{flows: make([]*flow.Flow, 1, 3)}
 	ts.describe(t, v)
-	if len(ts.found) > maxShape {
+	if len(ts.found) > maxShape && len(t.reads) < minFilterFields {
 		v.root = ts.compile(t, values)
 		return v
 	}
@@ -220,9 +225,16 @@ func (ts *tables) describe(t *table, v *view) {
 	}
 	numbers := behaviours{view: v, seed: ts.seed, apart: ts.b.Met != nil, dropIsMiss: !t.clauses}
 	ts.rules = ts.rules[:0]
+	guarded := false
 	for _, i := range ts.found {
 		f := t.flows[i]
 		c := classify.Candidate{Behaviour: numbers.of(f.item), Since: local(f.since), Until: local(f.until)}
+		if !guarded && len(v.vars) > 0 {
+			guarded, v.reversed = true, c.Since == classify.Never
+		}
+		if v.reversed {
+			c.Since, c.Until = c.Until, c.Since
+		}
 		c.Expires, c.Clause = f.item.Expires(), t.clauses && isClause(f.item)
 		ts.rules = append(ts.rules, classify.Rule{Candidate: c, Priority: int32(f.item.Priority)})
 	}
