@@ -154,7 +154,7 @@ type goalConstraint struct {
 
 func (p *Part) newGoalConstraint(c *class) *goalConstraint {
 	lits := p.appendLocal(nil, c.goals.fanout.Lits)
-	return &goalConstraint{game: game{goals: c.goals, lits: lits}, model: p.model, class: c, vars: varsOf(lits)}
+	return &goalConstraint{game: game{goals: c.goals, lits: lits, loopsBreak: true}, model: p.model, class: c, vars: varsOf(lits)}
 }
 
 // varsOf lists the variables of some literals, in order.

@@ -76,6 +76,8 @@ type game struct {
 	open   opening
 	cyclic bool
 
+	loopsBreak bool // the planner forbids loops of these packets too, so lookups that may end in one are as bad
+
 	latest []int32 // by node: its last entry, plus one
 	memo   []entry
 	sets   []uint64 // two for each entry: the answer, and room to work in
@@ -154,8 +156,8 @@ func (p *game) failing(n, round int32, goal int) (way guard.Way, when int32, cop
 	panic("modelcheck: a goal fails by no way")
 }
 
-// matters marks the nodes at which a lookup can make a difference to a goal.
-func (g *goals) matters(goal int) []bool {
+// matters marks the nodes at which a lookup can make a difference to a goal. It looks no further back than a barrier, if any is given.
+func (g *goals) matters(goal int, barriers []bool) []bool {
 	f := g.fanout
 	preds := guard.NewLists(f.Len(), func(add func(key, item int32)) {
 		for n := range int32(f.Len()) {
@@ -169,11 +171,15 @@ func (g *goals) matters(goal int) []bool {
 	marked := make([]bool, f.Len())
 	var mark func(n int32)
 	mark = func(n int32) {
-		if !marked[n] {
-			marked[n] = true
-			for _, p := range preds.Of(n) {
-				mark(p)
-			}
+		if marked[n] {
+			return
+		}
+		marked[n] = true
+		if barriers != nil && barriers[n] {
+			return
+		}
+		for _, p := range preds.Of(n) {
+			mark(p)
 		}
 	}
 	for n := range int32(f.Len()) {
@@ -184,24 +190,55 @@ func (g *goals) matters(goal int) []bool {
 	return marked
 }
 
-// refute returns the lookups by which a goal fails, and one trace of them: that of a copy which could have met it.
-func (p *game) refute(source, round int32, goal int) (lookups []guard.Lookup, shown trace) {
-	matters, seen := p.matters(goal), map[[2]int32]bool{}
-	var blame func(n, round int32)
-	blame = func(n, round int32) {
+// blamed is the lookup at one node.
+type blamed struct {
+	guard.Lookup
+	node int32
+}
+
+// blame lists the lookups by which a goal fails, with or without a guard.
+func (p *game) blame(source, round int32, goal int, matters []bool) (all []blamed) {
+	seen := map[[2]int32]bool{}
+	var visit func(n, round int32)
+	visit = func(n, round int32) {
 		if !matters[n] || seen[[2]int32{n, round}] || len(p.fanout.WaysOf(n)) == 0 {
 			return
 		}
 		seen[[2]int32{n, round}] = true
 		way, when, copies := p.failing(n, round, goal)
-		if way.Lo != way.Hi {
-			lookups = append(lookups, guard.Lookup{Guard: p.lits[way.Lo:way.Hi], Round: when})
-		}
+		all = append(all, blamed{guard.Lookup{Guard: p.lits[way.Lo:way.Hi], Round: when}, n})
 		for _, c := range copies {
-			blame(c.To, when)
+			visit(c.To, when)
 		}
 	}
-	blame(source, round)
+	visit(source, round)
+	return all
+}
+
+// cut leaves the lookups that stand between a packet and its host. However the others
+// go, a copy must pass one of these to arrive. A flood meets every switch, and only a few are to blame.
+//
+// That needs all in one round: another way could otherwise bring a copy to one of them too late for its guard.
+func (p *game) cut(all []blamed, round int32, goal int) []blamed {
+	if !p.loopsBreak || !p.isArrival(goal) || slices.ContainsFunc(all, func(b blamed) bool { return b.Round != round }) {
+		return all
+	}
+	met := make([]bool, p.fanout.Len())
+	for _, b := range all {
+		met[b.node] = true
+	}
+	nearest := p.matters(goal, met)
+	return slices.DeleteFunc(all, func(b blamed) bool { return !nearest[b.node] })
+}
+
+// refute returns the lookups by which a goal fails, and one trace of them: that of a copy which could have met it.
+func (p *game) refute(source, round int32, goal int) (lookups []guard.Lookup, shown trace) {
+	matters := p.matters(goal, nil)
+	for _, b := range p.cut(p.blame(source, round, goal, matters), round, goal) {
+		if len(b.Guard) > 0 {
+			lookups = append(lookups, b.Lookup)
+		}
+	}
 	shown.nodes = []int32{source}
 	for n := source; len(p.fanout.WaysOf(n)) > 0 && len(shown.nodes) <= p.fanout.Len(); {
 		way, when, copies := p.failing(n, round, goal)

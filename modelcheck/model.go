@@ -144,6 +144,11 @@ func (m *Model) build(ctx context.Context, preserve Preserve) error {
 // OnlyKnownNAT reports whether the model had to narrow the translations of open connections.
 func (m *Model) OnlyKnownNAT() bool { return m.builder.OnlyKnownNAT }
 
+// HasCopies reports whether the update is bound to deliver some copies of a packet.
+func (m *Model) HasCopies() bool {
+	return slices.ContainsFunc(m.classes, func(c *class) bool { return c.goals != nil }) && !m.builder.LoseCopies
+}
+
 // Workers is how many goroutines may work on the model's parts.
 func (m *Model) Workers() int { return len(m.logics) }
 

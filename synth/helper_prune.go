@@ -5,6 +5,8 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/cutover-sdn/cutover/synth/internal/sat"
+
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/synth/internal/order"
 )
@@ -78,7 +80,7 @@ func (s *helperSearch) prune(ctx context.Context, best *attempt) (*attempt, erro
 
 // orBest keeps a plan that was found before time ran out.
 func orBest(best *attempt, err error) (*attempt, error) {
-	if err == nil || errors.Is(err, context.DeadlineExceeded) {
+	if err == nil || errors.Is(err, context.DeadlineExceeded) || errors.Is(err, sat.ErrSpent) {
 		return best, nil
 	}
 	return nil, err

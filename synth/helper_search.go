@@ -11,6 +11,7 @@ import (
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth/internal/order"
+	"github.com/cutover-sdn/cutover/synth/internal/sat"
 	"github.com/cutover-sdn/cutover/topology"
 )
 
@@ -18,6 +19,9 @@ import (
 // that goes into what is optional: about a second's worth. It is no time, so
 // that the same input gives the same plan.
 const helperEffort = 500_000
+
+// helperSteps is the same bound for the searches on those models.
+const helperSteps = 1 << 20
 
 var errHelpersUndecided = errors.New("the flows have no order, and the search for helper flows neither found one nor ruled it out")
 
@@ -37,19 +41,18 @@ type helperSearch struct {
 // returns nil if no helpers give one. If brief, it may give up with errHelpersUndecided.
 func (p *planner) solveWithHelpers(ctx context.Context, stuck *attempt, brief bool) (*attempt, error) {
 	s := &helperSearch{planner: p, from: stuck.from, ports: arrivalPorts(p.Network)}
-	deadline, limited := ctx.Deadline()
-	if !limited {
-		return s.search(ctx, stuck, brief)
-	}
 	// One search can take long. Time must be left for the next method, or to say what is known.
-	share := time.Until(deadline) / 8 * 7
+	eighths := time.Duration(7)
 	if brief {
-		share = time.Until(deadline) / 2
+		ctx, eighths = sat.WithBudget(ctx, helperSteps), 4
 	}
-	sooner, cancel := context.WithTimeout(ctx, share)
-	defer cancel()
-	a, err := s.search(sooner, stuck, brief)
-	if errors.Is(err, context.DeadlineExceeded) {
+	if deadline, limited := ctx.Deadline(); limited {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, time.Until(deadline)/8*eighths)
+		defer cancel()
+	}
+	a, err := s.search(ctx, stuck, brief)
+	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, sat.ErrSpent) {
 		return nil, errHelpersUndecided
 	}
 	return a, err
@@ -108,7 +111,13 @@ func (s *helperSearch) try(ctx context.Context, set splitSet, strict bool) (a *a
 		a.bindAll()
 	}
 	s.effort += len(a.stepOf) + a.model.States
+	checks := s.stats.Checks
 	possible, err = a.solve(ctx, true)
+	if a.model.HasCopies() {
+		// Each check goes through a flood anew.
+		const statesPerEffort = 8
+		s.effort += (s.stats.Checks - checks) * a.model.States / statesPerEffort
+	}
 	return a, possible, err
 }
 

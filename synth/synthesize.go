@@ -103,9 +103,11 @@ func (p *planner) escalate(ctx context.Context, first *attempt) (*Plan, error) {
 		return p.ordered(ctx, a)
 	}
 	mayTag := p.Method == Auto && p.TagVLAN != 0
+	// A large flood seldom has helpers, and to prove that can take the whole timeout. Its way out is lose_copies.
+	givesUp := p.Method == Auto && err == nil && a.model.HasCopies()
 	var plan *Plan
 	if err == nil {
-		plan, err = p.withHelpers(ctx, a, mayTag)
+		plan, err = p.withHelpers(ctx, a, mayTag || givesUp)
 	}
 	if plan != nil || err != nil && !isUndecided(err) {
 		return plan, err
@@ -118,7 +120,9 @@ func (p *planner) escalate(ctx context.Context, first *attempt) (*Plan, error) {
 		}
 		help = []string{plan.Reason}
 	}
-	if mayTag && errors.Is(undecided, errHelpersUndecided) {
+	if givesUp && errors.Is(undecided, errHelpersUndecided) {
+		help = append(help, "method helper searches for helper flows until the timeout")
+	} else if mayTag && errors.Is(undecided, errHelpersUndecided) {
 		// It was brief for the sake of the tags.
 		if plan, undecided = p.withHelpers(ctx, a, false); plan != nil || undecided != nil && !isUndecided(undecided) {
 			return plan, undecided
