@@ -59,6 +59,9 @@ func (p *planner) solveWithHelpers(ctx context.Context, stuck *attempt, brief bo
 }
 
 func (s *helperSearch) search(ctx context.Context, stuck *attempt, brief bool) (*attempt, error) {
+	if brief && stuck.model.States > helperEffort {
+		return nil, errHelpersUndecided
+	}
 	set := splitSet{}
 	for a := stuck; ; {
 		if grown, err := s.grow(ctx, a, set); !grown || err != nil {

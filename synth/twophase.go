@@ -14,8 +14,23 @@ import (
 	"github.com/cutover-sdn/cutover/synth/internal/tags"
 )
 
-// After this many rounds of tagging just the conflicting packets, all those of a stuck part are tagged.
-const maxSparingPasses = 8
+// sparingPasses is how often just the conflicting packets are tagged, before all
+// those of a stuck part are. Each pass builds the model again, so a large one gets few.
+func sparingPasses(m *modelcheck.Model) int {
+	const most, states = 8, 1_000_000
+	return min(most, states/max(1, m.States))
+}
+
+// isMostlyStuck reports whether most of an attempt's parts have no order.
+func (a *attempt) isMostlyStuck() bool {
+	stuck := 0
+	for _, o := range a.outcomes {
+		if o.Conflict != nil {
+			stuck++
+		}
+	}
+	return 2*stuck > len(a.outcomes)
+}
 
 func trafficOf(part *modelcheck.Part) (traffic []update.Traffic) {
 	for source := range part.Sources() {
@@ -69,8 +84,8 @@ func (p *planner) twoPhase(ctx context.Context, first *attempt) (*Plan, error) {
 		return refusal, nil
 	}
 	starts := [][]update.Traffic{affected(first)}
-	if p.Method == Auto {
-		few, err := conflicting(ctx, first, false)
+	if isLarge := sparingPasses(first.model) == 0; p.Method == Auto && (!isLarge || !first.isMostlyStuck()) {
+		few, err := conflicting(ctx, first, isLarge)
 		if err != nil {
 			return nil, err
 		}
@@ -141,7 +156,7 @@ func (p *planner) tag(ctx context.Context, request tags.Request, first []update.
 		if possible {
 			return p.assemble(ctx, scaffold, rest)
 		}
-		more, err := conflicting(ctx, rest, pass >= maxSparingPasses)
+		more, err := conflicting(ctx, rest, pass >= sparingPasses(rest.model))
 		if err != nil {
 			return nil, err
 		}

@@ -204,11 +204,19 @@ func (m Match) Implies(o Match) bool {
 
 // Overlaps reports whether some packet could be matched by both.
 func (m Match) Overlaps(o Match) bool {
-	for a := range o.Terms() {
-		b := m.Get(a.Field)
-		if !a.Value.Xor(b.Value).And(a.Mask).And(b.Mask).IsZero() {
-			return false
+	// Both are in field order, so they are compared as they are packed.
+	a, b := m.packed, o.packed
+	for a != "" && b != "" && a[0] != foreignMark && b[0] != foreignMark {
+		if a[0] > b[0] {
+			a, b = b, a
 		}
+		n := fieldTable[a[0]].Bytes
+		for i := 1; i <= n && a[0] == b[0]; i++ {
+			if (a[i]^b[i])&a[n+i]&b[n+i] != 0 {
+				return false
+			}
+		}
+		a = a[1+2*n:]
 	}
 	return true
 }

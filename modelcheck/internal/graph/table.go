@@ -19,6 +19,7 @@ type tables struct {
 	scope    *space.Index // flows that overlap none of it are left out; nil for none
 	switches []*held
 	views    map[viewKey]*view
+	alike    map[likeKey]*view
 
 	shapes  map[shapeKey]diagram.Node
 	matches numbering[flow.Match]
@@ -65,6 +66,11 @@ type viewKey struct {
 	values pipeline.Values
 }
 
+type likeKey struct {
+	viewKey
+	flows string
+}
+
 type shapeKey struct {
 	values pipeline.Values
 	rules  string
@@ -79,7 +85,7 @@ const (
 func newTables(b *Builder, scope *space.Index) *tables {
 	return &tables{
 		b: b, scope: scope, switches: make([]*held, len(b.Tables)), localVar: make([]int32, b.Vars()), seed: maphash.MakeSeed(),
-		views: map[viewKey]*view{}, shapes: map[shapeKey]diagram.Node{}, matches: newNumbering[flow.Match](),
+		views: map[viewKey]*view{}, alike: map[likeKey]*view{}, shapes: map[shapeKey]diagram.Node{}, matches: newNumbering[flow.Match](),
 	}
 }
 
@@ -154,16 +160,35 @@ func (ts *tables) view(t *table, values pipeline.Values) *view {
 	key := viewKey{t, t.seen(values)}
 	if key.values == (pipeline.Values{}) {
 		if t.plain == nil {
+			ts.found = ts.possible(t, flow.Match{})
 			t.plain = ts.newView(t, key.values)
 		}
 		return t.plain
 	}
 	v := ts.views[key]
 	if v == nil {
-		v = ts.newView(t, key.values)
+		v = ts.viewLike(t, key.values)
 		ts.views[key] = v
 	}
 	return v
+}
+
+// viewLike shares a view among the values that leave the same flows, as most of a switch's ports do.
+func (ts *tables) viewLike(t *table, values pipeline.Values) *view {
+	ts.found, ts.key = ts.possible(t, values.Known), ts.key[:0]
+	for _, i := range ts.found {
+		ts.key = binary.AppendUvarint(ts.key, uint64(i))
+	}
+	// Once the flows are found, it matters only which bits are known.
+	terms := slices.Collect(values.Known.Terms())
+	for i := range terms {
+		terms[i].Value = flow.Bits{}
+	}
+	key := likeKey{viewKey{t, pipeline.Values{Known: flow.NewMatch(terms...), Copied: values.Copied}}, string(ts.key)}
+	if ts.alike[key] == nil {
+		ts.alike[key] = ts.newView(t, values)
+	}
+	return ts.alike[key]
 }
 
 // possible lists the flows that the known bits do not rule out.
@@ -187,8 +212,8 @@ func (ts *tables) possible(t *table, known flow.Match) []int32 {
 	return found
 }
 
+// newView compiles the flows of ts.found.
 func (ts *tables) newView(t *table, values pipeline.Values) *view {
-	ts.found = ts.possible(t, values.Known)
 	v := &view{flows: make([]*flow.Flow, 1, 3)}
 	ts.describe(t, v)
 	if len(ts.found) > maxShape && len(t.reads) < minFilterFields {

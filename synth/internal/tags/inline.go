@@ -6,10 +6,22 @@ import (
 
 	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/topology"
 )
 
 // maxInlinePairs bounds the pairs of host's match and flow that are compared on one switch.
 const maxInlinePairs = 1 << 20
+
+// maxInlineWork bounds those pairs in a whole network, unless a capacity makes every flow count.
+const maxInlineWork = 1 << 24
+
+func (r Request) affordsInline(sites []site) bool {
+	pairs := 0
+	for sw := range sites {
+		pairs += len(sites[sw].entering) * len(sites[sw].used)
+	}
+	return pairs <= maxInlineWork || slices.ContainsFunc(r.Network.Switches, func(s topology.Switch) bool { return s.Capacity > 0 })
+}
 
 // inlineCopy is the target's flows, once for what hosts send and once for what
 // arrives with a tag. Their priorities are ranks from 1; a flow of rank 0 drops

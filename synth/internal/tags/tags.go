@@ -141,7 +141,7 @@ func (r Request) build(traffic []update.Traffic) (Scaffold, error) {
 		return s, err
 	}
 	sites := r.sites(tag, traffic, used)
-	if r.Lean {
+	if r.Lean && r.affordsInline(sites) {
 		if err := r.planInline(sites, traffic); err != nil {
 			return s, err
 		}
