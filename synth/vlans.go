@@ -13,11 +13,8 @@ import (
 
 // usesTags reports whether version tags are about. A VLAN that the target itself uses is none.
 func (u *units) usesTags() bool {
-	if u.TagVLAN == 0 || holdsTags(u.To, u.TagVLAN) {
-		return false
-	}
-	return holdsTags(u.from, u.TagVLAN) ||
-		slices.ContainsFunc(u.steps, func(s update.Step) bool { return versiontag.FirstFlow(s.Change.Add, u.TagVLAN) != nil })
+	adds := func(s update.Step) bool { return versiontag.FirstFlow(s.Change.Add, u.TagVLAN) != nil }
+	return u.TagVLAN != 0 && (holdsTags(u.from, u.TagVLAN) || slices.ContainsFunc(u.steps, adds)) && !holdsTags(u.To, u.TagVLAN)
 }
 
 func holdsTags(tables []flow.Table, vlan uint16) bool {

@@ -64,10 +64,31 @@ type plug struct {
 // NewMedium indexes a network, which must not change afterwards.
 func NewMedium(n *topology.Network) *Medium {
 	m := &Medium{network: n, switches: make([]sockets, len(n.Switches)), tunnels: newTunnels(n.Tunnels)}
+	// Two passes, so that all the switches share one allocation.
+	counts, total := make([]int, len(n.Switches)), 0
+	eachPlug(n, func(sw int, _ plug) { counts[sw], total = counts[sw]+1, total+1 })
+	plugs, numbers := make([]plug, total), make([]uint32, total)
+	for i, count := range counts {
+		m.switches[i].plugs, plugs = plugs[:0:count], plugs[count:]
+		m.switches[i].numbers, numbers = numbers[:0:count], numbers[count:]
+	}
+	eachPlug(n, func(sw int, p plug) { m.switches[sw].plugs = append(m.switches[sw].plugs, p) })
+	for i := range m.switches {
+		s := &m.switches[i]
+		slices.SortFunc(s.plugs, func(a, b plug) int { return cmp.Compare(a.number, b.number) })
+		for _, p := range s.plugs {
+			s.numbers = append(s.numbers, p.number)
+		}
+	}
+	m.indexBridging()
+	m.joinDatapaths()
+	return m
+}
+
+func eachPlug(n *topology.Network, visit func(sw int, p plug)) {
 	add := func(kind plugKind, index int, ports ...topology.Port) {
 		for _, p := range ports {
-			s := &m.switches[p.Switch]
-			s.plugs = append(s.plugs, plug{p.Number, int32(index), kind})
+			visit(p.Switch, plug{p.Number, int32(index), kind})
 		}
 	}
 	for i, l := range n.Links {
@@ -82,17 +103,6 @@ func NewMedium(n *topology.Network) *Medium {
 	for i, s := range n.Segments {
 		add(segmentPlug, i, s.Ports...)
 	}
-	for i := range m.switches {
-		s := &m.switches[i]
-		slices.SortFunc(s.plugs, func(a, b plug) int { return cmp.Compare(a.number, b.number) })
-		s.numbers = make([]uint32, len(s.plugs))
-		for k, p := range s.plugs {
-			s.numbers[k] = p.number
-		}
-	}
-	m.indexBridging()
-	m.joinDatapaths()
-	return m
 }
 
 func (m *Medium) joinDatapaths() {

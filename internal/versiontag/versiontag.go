@@ -19,9 +19,13 @@ func Uses(f *flow.Flow, vlan uint16) bool {
 
 // FirstFlow returns the first flow that uses the version tag, or nil. VLAN 0 stands for no tags.
 func FirstFlow(flows []flow.Flow, vlan uint16) *flow.Flow {
+	tag := Term(vlan)
 	for i := 0; vlan != 0 && i < len(flows); i++ {
-		if Uses(&flows[i], vlan) {
-			return &flows[i]
+		// Most flows only send, and walking nested actions is slow.
+		f := &flows[i]
+		onlySends := f.Do == nil || len(f.Do.Apply) == 1 && f.Do.Apply[0].Kind == flow.Output && f.Do.Write == nil
+		if onlySends && f.Match.Get(flow.VLANVID) == tag || !onlySends && Uses(f, vlan) {
+			return f
 		}
 	}
 	return nil

@@ -100,6 +100,7 @@ func (b *Builder) Flows() int { return b.flows }
 func (b *Builder) Each(ctx context.Context, visit func(*Graph)) error {
 	defer b.space.Release()
 	x := newExplorer(b, b.scope.index)
+	x.tables.loadChanging()
 	if b.scope.translated != diagram.None {
 		// These are followed only to learn what the open connections are.
 		x.spawns = func(s Scenario) bool { return s.Connection == pipeline.New && b.Spawns != nil && b.Spawns(s) }

@@ -30,8 +30,9 @@ type explorer struct {
 
 	translations translations
 
-	plainTrees []*tree // by site
-	entryTrees []*tree // by host
+	forwarders []*forwarder // by switch
+	plainTrees []*tree      // by site
+	entryTrees []*tree      // by host
 	trees      map[treeKey]*tree
 	verdicts   [1021]verdict
 
@@ -62,7 +63,7 @@ func newExplorer(b *Builder, scope *space.Index) *explorer {
 	x := &explorer{
 		Builder: b, tables: newTables(b, scope), passes: map[string]*pass{},
 		plainTrees: make([]*tree, b.Wiring.Sites()), entryTrees: make([]*tree, len(b.Network.Hosts)), trees: map[treeKey]*tree{},
-		plain: make([]int32, b.Wiring.Sites()), rewritten: map[Node]int32{},
+		forwarders: make([]*forwarder, len(b.Tables)), plain: make([]int32, b.Wiring.Sites()), rewritten: map[Node]int32{},
 	}
 	x.oracle.explorer = x
 	x.merging = x.newMerging()
@@ -113,8 +114,12 @@ func (x *explorer) build(j *job, hosts []int32, merge bool) {
 		}
 		node := g.Nodes[n]
 		if int(n) >= len(g.Sources) && x.Wiring.IsPort(node.Site) {
-			t := x.treeOf(node)
-			x.setPass(n, t, x.passAt(t, node.Site))
+			if x.addDirectEdges(node) {
+				g.passes[n] = direct
+			} else {
+				t := x.treeOf(node)
+				x.setPass(n, t, x.passAt(t, node.Site))
+			}
 		}
 		if p := g.passes[n]; p != nil {
 			x.addEdges(node.Site, p)

@@ -125,6 +125,14 @@ func (g *Graph) Trackers(n int32, isNew bool, visit func(tracker uint64)) {
 func (g *Graph) Fanout() *guard.Fanout {
 	f := &guard.Fanout{First: make([]int32, 1, g.Len()+1)}
 	for n, p := range g.passes {
+		for i := 0; p == direct && i < len(g.Out(int32(n))); i++ {
+			e := g.Out(int32(n))[i]
+			out := guard.Way{Lo: int32(len(f.Lits)), CopyLo: int32(len(f.Copies))}
+			f.Lits = append(f.Lits, g.Guard(e)...)
+			f.Copies = append(f.Copies, guard.Copy{To: e.To, Out: int32(g.explorer.Wiring.leftBy(g.Nodes[e.To].Site))})
+			out.Hi, out.CopyHi = int32(len(f.Lits)), int32(len(f.Copies))
+			f.Ways = append(f.Ways, out)
+		}
 		for i := 0; p != nil && i < len(p.ways); i++ {
 			w := &p.ways[i]
 			out := guard.Way{Lo: int32(len(f.Lits)), CopyLo: int32(len(f.Copies)), Select: w.group, Bucket: w.bucket, Share: w.share}

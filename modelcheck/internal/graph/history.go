@@ -35,12 +35,34 @@ func appendEdits[T any](edits []edit[T], items []T, deletes bool, v guard.Var, e
 	return edits, v
 }
 
+// sortRuns is a stable sort that is quick for one or two sorted runs, as a change's deletes and adds are.
+func sortRuns[T any](list []T, compare func(a, b T) int) []T {
+	end := 1
+	for end < len(list) && compare(list[end-1], list[end]) <= 0 {
+		end++
+	}
+	if end >= len(list) {
+		return list
+	}
+	first, rest := list[:end], list[end:]
+	if !slices.IsSortedFunc(rest, compare) {
+		slices.SortStableFunc(rest, compare)
+	}
+	merged := make([]T, 0, len(list))
+	for len(first) > 0 && len(rest) > 0 {
+		if compare(first[0], rest[0]) <= 0 {
+			merged, first = append(merged, first[0]), first[1:]
+		} else {
+			merged, rest = append(merged, rest[0]), rest[1:]
+		}
+	}
+	return append(append(merged, first...), rest...)
+}
+
 // history returns all the versions of some sorted items, in order. The edits are in the order that they happen.
 func history[T any](items []T, edits []edit[T], compare func(a, b *T) int) []version[T] {
 	byItem := func(a, b edit[T]) int { return cmp.Or(compare(a.item, b.item), cmp.Compare(a.v, b.v)) }
-	if !slices.IsSortedFunc(edits, byItem) {
-		slices.SortStableFunc(edits, byItem)
-	}
+	edits = sortRuns(edits, byItem)
 	all := make([]version[T], 0, len(items)+len(edits))
 	next := 0
 	for _, e := range edits {

@@ -181,6 +181,11 @@ func (x *explorer) addCauses(found *causes, n int32, p *pass) {
 			with(func(s *Scenario) { s.Spare = port })
 		}
 	}
+	for i := 0; p == direct && i < len(x.g.Out(n)); i++ {
+		if to := x.g.Nodes[x.g.Out(n)[i].To].Site; x.Wiring.IsPort(to) {
+			meet(to)
+		}
+	}
 	for _, w := range p.ways {
 		for _, c := range w.copies {
 			if c.out >= 0 {

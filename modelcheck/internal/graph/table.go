@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/parallel"
 	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/classify"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
@@ -25,11 +26,13 @@ type tables struct {
 	matches numbering[flow.Match]
 	seed    maphash.Seed
 
-	localVar []int32 // by variable: its number in the view being built, plus one
-	found    []int32
-	rules    []classify.Rule
-	literals []diagram.Literal
-	key      []byte
+	localVar     []int32 // by variable: its number in the view being built, plus one
+	found        []int32
+	foundMatches []int32             // by position in found: the number in matches
+	plain        [][]diagram.Literal // by number in matches, once it is known
+	rules        []classify.Rule
+	literals     []diagram.Literal
+	key          []byte
 }
 
 // held is everything that one switch holds at any time.
@@ -76,17 +79,28 @@ type shapeKey struct {
 	rules  string
 }
 
-const (
-	maxShape        = 32 // larger tables are seldom alike, and quick to compile unless they are filters
-	minFilterFields = 4  // that a filter reads: the type, both addresses and more
-	minIndexed      = 16 // in smaller ones, reading every flow is as fast
-)
+// In a smaller table, reading every flow is as fast as an index.
+const minIndexed = 16
 
 func newTables(b *Builder, scope *space.Index) *tables {
 	return &tables{
 		b: b, scope: scope, switches: make([]*held, len(b.Tables)), localVar: make([]int32, b.Vars()), seed: maphash.MakeSeed(),
 		views: map[viewKey]*view{}, alike: map[likeKey]*view{}, shapes: map[shapeKey]diagram.Node{}, matches: newNumbering[flow.Match](),
 	}
+}
+
+// loadChanging reads the switches that change, on all processors. The scope's index serves only one.
+func (ts *tables) loadChanging() {
+	const minFlows = 10_000
+	if ts.scope != nil || ts.b.flows < minFlows {
+		return
+	}
+	_ = parallel.Each(parallel.Workers(), len(ts.switches), func(_, sw int) error {
+		if len(ts.b.steps[sw]) > 0 {
+			ts.load(sw)
+		}
+		return nil
+	})
 }
 
 func (ts *tables) load(sw int) *held {
@@ -216,15 +230,12 @@ func (ts *tables) possible(t *table, known flow.Match) []int32 {
 func (ts *tables) newView(t *table, values pipeline.Values) *view {
 	v := &view{flows: make([]*flow.Flow, 1, 3)}
 	ts.describe(t, v)
-	if len(ts.found) > maxShape && len(t.reads) < minFilterFields {
-		v.root = ts.compile(t, values)
-		return v
-	}
-	ts.key = ts.key[:0]
+	ts.key, ts.foundMatches = ts.key[:0], ts.foundMatches[:0]
 	for k, i := range ts.found {
+		ts.foundMatches = append(ts.foundMatches, ts.matches.of(&t.flows[i].item.Match))
 		c := ts.rules[k].Candidate
 		c.Tied = k > 0 && ts.rules[k-1].Priority == ts.rules[k].Priority
-		ts.key = c.AppendKey(binary.AppendUvarint(ts.key, uint64(ts.matches.of(&t.flows[i].item.Match))))
+		ts.key = c.AppendKey(binary.AppendUvarint(ts.key, uint64(ts.foundMatches[k])))
 	}
 	key := shapeKey{values, string(ts.key)}
 	root, ok := ts.shapes[key]
@@ -273,6 +284,12 @@ func (ts *tables) compile(t *table, values pipeline.Values) diagram.Node {
 	ts.literals = ts.literals[:0]
 	for k, i := range ts.found {
 		rule, start := ts.rules[k], len(ts.literals)
+		if values == (pipeline.Values{}) {
+			if rule.Literals = ts.plainLiterals(ts.foundMatches[k]); rule.Literals != nil {
+				rules = append(rules, rule)
+				continue
+			}
+		}
 		var ok bool
 		if ts.literals, ok = ts.b.space.Literals(ts.literals, values, t.flows[i].item.Match); ok {
 			rule.Literals = ts.literals[start:]
@@ -281,6 +298,25 @@ func (ts *tables) compile(t *table, values pipeline.Values) diagram.Node {
 	}
 	miss := classify.Rule{Candidate: classify.Candidate{Since: classify.Never, Until: classify.Never}, Priority: -1}
 	return ts.b.compiler.Compile(append(rules, miss))
+}
+
+// With more matches than this, their literals would take more memory than the diagrams.
+const maxPlainMatches = 1 << 12
+
+// plainLiterals returns what a match asks of a packet as sent, or nil. Switches repeat each other's matches.
+func (ts *tables) plainLiterals(match int32) []diagram.Literal {
+	if match >= maxPlainMatches {
+		return nil
+	}
+	if int(match) >= len(ts.plain) {
+		ts.plain = append(ts.plain, make([][]diagram.Literal, int(match)+1-len(ts.plain))...)
+	}
+	if ts.plain[match] == nil {
+		if literals, ok := ts.b.space.Literals(nil, pipeline.Values{}, ts.matches.values[match]); ok {
+			ts.plain[match] = literals
+		}
+	}
+	return ts.plain[match]
 }
 
 // behaviours gives the flows that do the same one number in a view.
@@ -293,10 +329,17 @@ type behaviours struct {
 	byHash map[uint64]int32 // once there are too many to read through
 }
 
-const fewBehaviours = 8
+// How many behaviours are read through: by their instructions, and by the address of those.
+const fewBehaviours, sharedBehaviours = 8, 64
 
 func (b *behaviours) of(f *flow.Flow) int32 {
 	flows := b.view.flows
+	// The flows of a file share their instructions.
+	if i := slices.IndexFunc(flows[1:min(len(flows), sharedBehaviours)], func(o *flow.Flow) bool { return o.Do == f.Do }); i >= 0 {
+		if !b.apart && f.Do != nil && flows[i+1].IsForeign() == f.IsForeign() {
+			return int32(i + 1)
+		}
+	}
 	same := func(o *flow.Flow) bool { return o != nil && o.Do.Equal(f.Do) && o.IsForeign() == f.IsForeign() }
 	if !b.apart {
 		if b.dropIsMiss && f.Do.Equal(nil) && !f.IsForeign() {

@@ -46,6 +46,8 @@ func NewWiring(n *topology.Network, down []topology.Port) *Wiring {
 	w := &Wiring{Network: n, Medium: pipeline.NewMedium(n), first: make([]int32, 1, len(n.Switches)+1)}
 	w.firstLocal = firstHost + Site(len(n.Hosts))
 	w.firstPort = w.firstLocal + Site(len(n.Switches))
+	count := 2*len(n.Links) + len(n.Hosts)
+	w.numbers, w.ports = make([]uint32, 0, count), make([]port, 0, count)
 	for sw := range n.Switches {
 		for _, number := range w.Medium.Ports(sw) {
 			w.numbers = append(w.numbers, number)
@@ -150,4 +152,6 @@ func (w *Wiring) Deliver(sw pipeline.Switch, at Site, s pipeline.Send, arrive fu
 	})
 }
 
-func (w *Wiring) isDown(s Site) bool { return w.IsPort(s) && w.ports[s-w.firstPort].leads == DeadLink }
+func (w *Wiring) leads(port Site) Site { return w.ports[port-w.firstPort].leads }
+
+func (w *Wiring) isDown(s Site) bool { return w.IsPort(s) && w.leads(s) == DeadLink }
