@@ -158,3 +158,23 @@ reach = "H1"
 	}
 	needEnough(t, verdicts, 30, true, false)
 }
+
+func TestManyTranslationsAreNarrowedToTheKnownOnes(t *testing.T) {
+	// Each tracker could give an open connection any address, and each table tells many apart.
+	pipeline := func(last string) string {
+		flows := "ip,in_port=1,actions=ct(zone=1,nat,table=1)\n"
+		for table := 1; table <= 3; table++ {
+			for host := range 12 {
+				flows += fmt.Sprintf("table=%d,ip,nw_dst=10.0.0.%d,actions=load:%[2]d->reg%[1]d[],ct(zone=%[3]d,nat,table=%[3]d)\n", table, host, table+1)
+			}
+		}
+		return flows + "table=4,ip,actions=output:" + last
+	}
+	network := strings.Replace(twoFirewalls, `"none"`, `"outcomes"`, 1)
+	before := map[string]string{"A": pipeline("2"), "F": wire, "B": edge(2, 2, 3)}
+	after := map[string]string{"A": pipeline("3"), "G": wire, "B": edge(2, 2, 3)}
+	plan := synthesize(t, pose(t, network, before, after), synth.Options{}, synth.Planned)
+	if len(plan.Rounds) != 3 || !strings.Contains(fmt.Sprint(plan.Assumptions), "no translation but one") {
+		t.Errorf("got %d rounds under %q", len(plan.Rounds), plan.Assumptions)
+	}
+}
