@@ -201,7 +201,11 @@ func (k *classChecker) findAvoided(c *class) {
 
 // isExcused reports whether an end that is not allowed is as good as one that is.
 func (k *classChecker) isExcused(g *graph.Graph, end int32, allowed bitset) bool {
-	return (g.Rewrites || g.Nodes[end].Site <= graph.DeadLink) && k.among(g, end, k.ends.list(allowed))
+	if g.Rewrites {
+		return k.among(g, end, k.ends.list(allowed))
+	}
+	// Without headers, only one drop is as good as another.
+	return g.Nodes[end].Site <= graph.DeadLink && slices.ContainsFunc(k.ends.drops, allowed.has)
 }
 
 // findDuplicates notes the first packet that a mixture can deliver twice, and neither end does.

@@ -30,6 +30,7 @@ type ends struct {
 	g        *graph.Graph
 	nodes    []int32
 	position []int32 // by node: in nodes, if it is an end
+	drops    []int   // the positions of the drops, at a dead link too
 
 	reached [3]bitsets // by tables, once known
 	known   [3]bool
@@ -41,9 +42,13 @@ const endless = 1 << 30
 
 func (e *ends) reset(g *graph.Graph) {
 	e.g, e.nodes, e.known = g, e.nodes[:0], [3]bool{}
+	e.drops = e.drops[:0]
 	e.position = slices.Grow(e.position[:0], g.Len())[:g.Len()]
 	for n := range int32(g.Len()) {
 		if len(g.Out(n)) == 0 {
+			if g.Nodes[n].Site <= graph.DeadLink {
+				e.drops = append(e.drops, len(e.nodes))
+			}
 			e.position[n] = int32(len(e.nodes))
 			e.nodes = append(e.nodes, n)
 		}

@@ -90,6 +90,7 @@ type entry struct {
 
 func (p *game) start(open opening) {
 	p.open, p.cyclic, p.memo, p.sets = open, false, p.memo[:0], p.sets[:0]
+	p.memo, p.sets = slices.Grow(p.memo, p.fanout.Len()), slices.Grow(p.sets, 2*p.words*p.fanout.Len())
 	p.latest = append(p.latest[:0], make([]int32, p.fanout.Len())...)
 }
 

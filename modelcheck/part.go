@@ -49,8 +49,11 @@ func (m *Model) Parts(joined [][]guard.Var) []*Part {
 			join(lits[0].Var(), l.Var())
 		}
 	}
-	for _, c := range m.classes {
-		joinAll(c.lits())
+	firstLit := make([]guard.Lit, len(m.classes))
+	for i, c := range m.classes {
+		lits := c.lits()
+		firstLit[i] = lits[0]
+		joinAll(lits)
 	}
 	for _, r := range m.replies {
 		joinAll(r.fanout.Lits)
@@ -72,8 +75,8 @@ func (m *Model) Parts(joined [][]guard.Var) []*Part {
 		p := parts[partOf[find(v)]]
 		local[v], p.Vars = guard.Var(len(p.Vars)), append(p.Vars, v)
 	}
-	for _, c := range m.classes {
-		p := parts[partOf[find(c.lits()[0].Var())]]
+	for i, c := range m.classes {
+		p := parts[partOf[find(firstLit[i].Var())]]
 		p.classes = append(p.classes, c)
 		for _, s := range c.senders {
 			p.senders = append(p.senders, classSender{c, s})

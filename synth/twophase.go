@@ -17,7 +17,7 @@ import (
 // sparingPasses is how often just the conflicting packets are tagged, before all
 // those of a stuck part are. Each pass builds the model again, so a large one gets few.
 func sparingPasses(m *modelcheck.Model) int {
-	const most, states = 8, 1_000_000
+	const most, states = 8, 100_000
 	return min(most, states/max(1, m.States))
 }
 

@@ -165,10 +165,10 @@ func (s *Store) Branch(v Var, lo, hi Node) Node {
 	return n
 }
 
-// growNodes takes large steps. Those of append would copy a store five times over, and memory that is not touched costs nothing.
+// growNodes doubles, since append's smaller steps would copy a large store five times over.
 func (s *Store) growNodes() {
-	s.nodes = append(make([]node, 0, min(4*len(s.nodes), len(s.nodes)+maxNodes/2)), s.nodes...)
-	if size := 1 << bits.Len(uint(len(s.nodes)/4)); size > len(s.memo) {
+	s.nodes = append(make([]node, 0, 2*len(s.nodes)), s.nodes...)
+	if size := 1 << bits.Len(uint(len(s.nodes)/8)); size > len(s.memo) {
 		s.memo = make([]memo, size)
 	}
 }

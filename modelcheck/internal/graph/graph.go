@@ -123,7 +123,14 @@ func (g *Graph) Trackers(n int32, isNew bool, visit func(tracker uint64)) {
 // Fanout returns the graph with its copies told from its choices. The nodes are
 // the same, and Copy.Out is a Site.
 func (g *Graph) Fanout() *guard.Fanout {
-	f := &guard.Fanout{First: make([]int32, 1, g.Len()+1)}
+	ways, copies := 0, 0
+	for _, p := range g.passes {
+		for i := 0; p != nil && i < len(p.ways); i++ {
+			ways, copies = ways+1, copies+len(p.ways[i].copies)
+		}
+	}
+	f := &guard.Fanout{First: make([]int32, 1, g.Len()+1), Ways: make([]guard.Way, 0, ways), Copies: make([]guard.Copy, 0, copies)}
+	f.Lits = make([]guard.Lit, 0, len(g.Lits))
 	for n, p := range g.passes {
 		for i := 0; p == direct && i < len(g.Out(int32(n))); i++ {
 			e := g.Out(int32(n))[i]

@@ -112,7 +112,14 @@ func (x *explorer) selectSources() (cuts []cut) {
 	}
 	var partly [][]diagram.Node // by source
 	s.found = s.index.Overlapping(hull, s.found)
+	isSent := func(selector int32) (sent bool) {
+		x.eachSource(&x.Selectors[selector], func(int32) { sent = true })
+		return sent
+	}
 	for _, k := range s.found {
+		if !slices.ContainsFunc(s.selectors[k], isSent) {
+			continue
+		}
 		leaf, whole := x.uniform(s.sets[k])
 		if whole && leaf == diagram.None {
 			continue

@@ -281,7 +281,8 @@ func (ts *tables) describe(t *table, v *view) {
 
 func (ts *tables) compile(t *table, values pipeline.Values) diagram.Node {
 	rules := ts.rules[:0]
-	ts.literals = ts.literals[:0]
+	const usualLiterals = 48 // the Ethernet type and an IPv4 address
+	ts.literals = slices.Grow(ts.literals[:0], usualLiterals*len(ts.found))
 	for k, i := range ts.found {
 		rule, start := ts.rules[k], len(ts.literals)
 		if values == (pipeline.Values{}) {
