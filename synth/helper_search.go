@@ -42,13 +42,13 @@ type helperSearch struct {
 func (p *planner) solveWithHelpers(ctx context.Context, stuck *attempt, brief bool) (*attempt, error) {
 	s := &helperSearch{planner: p, from: stuck.from, ports: arrivalPorts(p.Network)}
 	// One search can take long. Time must be left for the next method, or to say what is known.
-	eighths := time.Duration(7)
+	share := 7.0 / 8
 	if brief {
-		ctx, eighths = sat.WithBudget(ctx, helperSteps), 4
+		ctx, share = sat.WithBudget(ctx, helperSteps), 0.5
 	}
 	if deadline, limited := ctx.Deadline(); limited {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, time.Until(deadline)/8*eighths)
+		ctx, cancel = context.WithTimeout(ctx, time.Duration(share*float64(time.Until(deadline))))
 		defer cancel()
 	}
 	a, err := s.search(ctx, stuck, brief)

@@ -2,6 +2,7 @@ package synth_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -31,7 +32,7 @@ func TestAPipelineChangesStageByStage(t *testing.T) {
 	for _, round := range plan.Rounds {
 		tables = append(tables, append(round.Updates[0].Add, round.Updates[0].Delete...)[0].Table)
 	}
-	if fmt.Sprint(tables) != "[2 0 1]" || plan.Stats.Units != 3 || plan.Optimal {
+	if !slices.Equal(tables, []uint8{2, 0, 1}) || plan.Stats.Units != 3 || plan.Optimal {
 		t.Errorf("tables %v change, as %d units", tables, plan.Stats.Units)
 	}
 
