@@ -191,10 +191,5 @@ func (s *helperSearch) canSplit(f switchFlow) bool {
 	if room, limited := s.room(f.sw, flow.Table{}); limited && min(len(from.Flows), len(to.Flows)) >= room {
 		return false // the switch is full at both ends
 	}
-	// The flow's stand-ins must have keys of their own.
-	return f.key.Match.Get(flow.InPort).Mask.IsZero() && !slices.ContainsFunc(s.ports[f.sw], func(port uint32) bool {
-		key := f.key
-		key.Match = key.Match.With(flow.Exact(flow.InPort, uint64(port)))
-		return from.Find(key) != nil || to.Find(key) != nil
-	})
+	return f.key.Match.Get(flow.InPort).Mask.IsZero() && f.key.Match.Get(flow.ConjID).Mask.IsZero()
 }

@@ -144,7 +144,8 @@ func TestHelpersAgreeWithBruteForce(t *testing.T) {
 	const most = 2
 	kinds := map[string]int{}
 	var used, fewest int
-	for seed := range plain.Seeds(1500) {
+	// Among them is one in which a flow, narrowed to a port, has the key of another.
+	for seed := range plain.Seeds(1800) {
 		c := plain.Random(seed)
 		if seed%2 == 0 {
 			c.Preserve = modelcheck.PreservePaths // which has no order more often
@@ -166,8 +167,9 @@ func TestHelpersAgreeWithBruteForce(t *testing.T) {
 		if len(b.units) > 4 || len(b.helpers) > 32 || p.NoBundles != nil {
 			continue
 		}
+		// The planner also lifts each flow that a helper would tie with, which can double their number.
 		switch want := b.fewest(most); {
-		case want >= 0 && (plan.Result != synth.Planned || len(plan.Helpers) > want+1):
+		case want >= 0 && (plan.Result != synth.Planned || len(plan.Helpers) > max(want+1, 2*want)):
 			t.Fatalf("seed %d: %s with %q; %d helpers will do\n%s", seed, plan.Result, plan.Helpers, want, c)
 		case want >= 0:
 			kinds[fmt.Sprint(want, " helpers")]++

@@ -77,7 +77,7 @@ func (u *units) addSplits(sw int, c flow.Change, ports []uint32) flow.Change {
 		shared := slices.DeleteFunc(slices.Clone(ports), func(port uint32) bool { return s.set[flowPort{at.switchFlow, port}] > 0 })
 		s.rest[at.switchFlow] = u.addSplitStep(at.switchFlow, append(shared, flow.PortAny))
 		if old := s.from[sw].Find(at.key); old != nil {
-			unfold.Delete, unfold.Add = append(unfold.Delete, *old), append(unfold.Add, forPorts(old, append(slices.Clip(ports), flow.PortAny))...)
+			unfold.Delete, unfold.Add = append(unfold.Delete, *old), append(unfold.Add, u.standIns(sw, old, append(slices.Clip(ports), flow.PortAny))...)
 		}
 	}
 	u.from[sw] = u.from[sw].Apply(unfold)
@@ -89,9 +89,15 @@ func (u *units) addSplits(sw int, c flow.Change, ports []uint32) flow.Change {
 	return c
 }
 
-func forPorts(f *flow.Flow, ports []uint32) (flows []flow.Flow) {
+// standIns narrows a flow to each of some ports.
+func (u *units) standIns(sw int, f *flow.Flow, ports []uint32) (flows []flow.Flow) {
 	for _, port := range ports {
-		flows = append(flows, narrowed(*f, port))
+		standIn := narrowed(*f, port)
+		if u.splits.from[sw].Find(standIn.Key()) != nil || u.To[sw].Find(standIn.Key()) != nil {
+			// A real flow has that key. Every first lookup has this value, so it matches the same packets.
+			standIn.Match = standIn.Match.With(flow.Exact(flow.ConjID, 0))
+		}
+		flows = append(flows, standIn)
 	}
 	return flow.NewTable(flows, nil).Flows
 }
@@ -100,9 +106,9 @@ func forPorts(f *flow.Flow, ports []uint32) (flows []flow.Flow) {
 func (u *units) addSplitStep(f switchFlow, ports []uint32) guard.Var {
 	var c flow.Change
 	if target := u.To[f.sw].Find(f.key); target != nil {
-		c.Add = forPorts(target, ports)
+		c.Add = u.standIns(f.sw, target, ports)
 	} else {
-		c.Delete = forPorts(u.splits.from[f.sw].Find(f.key), ports)
+		c.Delete = u.standIns(f.sw, u.splits.from[f.sw].Find(f.key), ports)
 	}
 	v := guard.Var(len(u.stepOf))
 	u.addStep(update.Step{Switch: f.sw, Change: c, Unordered: true})
