@@ -19,7 +19,7 @@ func (p *planner) impossible(ctx context.Context, a *attempt) (*Plan, error) {
 		plan.Reason = "no order of the flows keeps every promise"
 	}
 	if p.Method == Auto || p.Method == Helper {
-		plan.Reason += ", with or without helper flows"
+		plan.Reason += ", with or without helper flows that tell the versions apart"
 	}
 	core, err := order.Minimize(ctx, a.ordered[i].Problem, a.outcomes[i].Conflict)
 	if err != nil && ctx.Err() == nil {
