@@ -146,8 +146,27 @@ func (m Match) Get(f Field) Term {
 	return Term{f, unpackBits(s[1 : 1+n]), unpackBits(s[1+n : 1+2*n])}
 }
 
+// withOne splices a term into the packed ones. The pipeline does this for each write.
+func (m Match) withOne(t Term) Match {
+	rest, n := m.seek(t.Field), fieldTable[t.Field].Bytes
+	before := m.packed[:len(m.packed)-len(rest)]
+	if rest != "" && rest[0] == byte(t.Field) {
+		t = Term{t.Field, unpackBits(rest[1 : 1+n]), unpackBits(rest[1+n : 1+2*n])}.then(t)
+		rest = rest[1+2*n:]
+	}
+	if t.Mask = t.Mask.And(t.Field.FullMask()); t.Mask.IsZero() {
+		return m
+	}
+	var buf [1 + 2*16]byte
+	term := appendBits(appendBits(append(buf[:0], byte(t.Field)), t.Value.And(t.Mask), n), t.Mask, n)
+	return Match{before + string(term) + rest}
+}
+
 // With returns m with the bits of the given terms overwritten.
 func (m Match) With(terms ...Term) Match {
+	if len(terms) == 1 {
+		return m.withOne(terms[0])
+	}
 	var scratch [16]Term
 	all := scratch[:0]
 	for t := range m.Terms() {

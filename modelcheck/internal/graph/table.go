@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"cmp"
 	"hash/maphash"
 	"slices"
 
@@ -104,6 +105,7 @@ func newTable(flows []version[flow.Flow]) table {
 			t.reads[i].Mask = t.reads[i].Mask.Or(term.Mask)
 		}
 	}
+	slices.SortFunc(t.reads, func(a, b flow.Term) int { return cmp.Compare(a.Field, b.Field) })
 	return t
 }
 

@@ -44,15 +44,29 @@ const minIndexed = 16
 
 // seen returns what a table can see of some values, with the zeros of pipeline fields spelled out.
 func (t *table) seen(v pipeline.Values) pipeline.Values {
+	// Both lists are in the order of their fields.
 	var buf [16]flow.Term
-	terms := buf[:0]
-	for _, r := range t.reads {
-		known := v.Known.Get(r.Field)
-		if r.Field.Info().Pipeline {
-			known.Mask = r.Mask.AndNot(v.Copied.Mask(r.Field))
+	terms := append(buf[:0], t.reads...)
+	for i, r := range terms {
+		if !r.Field.Info().Pipeline {
+			terms[i].Mask = flow.Bits{}
 		}
-		if known.Mask = known.Mask.And(r.Mask); !known.Mask.IsZero() {
-			terms = append(terms, known)
+	}
+	i := 0
+	for known := range v.Known.Terms() {
+		for i < len(terms) && terms[i].Field < known.Field {
+			i++
+		}
+		if i == len(terms) {
+			break
+		}
+		if terms[i].Field == known.Field {
+			terms[i].Value, terms[i].Mask = known.Value, terms[i].Mask.Or(known.Mask.And(t.reads[i].Mask))
+		}
+	}
+	for c := range v.Copied.All() {
+		if i := slices.IndexFunc(terms, func(r flow.Term) bool { return r.Field == c.To }); i >= 0 {
+			terms[i].Mask = terms[i].Mask.AndNot(c.Mask())
 		}
 	}
 	return pipeline.Values{Known: flow.NewMatch(terms...), Copied: v.Copied.Filter(func(f flow.Field) bool {
