@@ -42,7 +42,8 @@ func (p *planner) stagesOf(sw int, from flow.Table) (stages []flow.Change) {
 	for _, f := range c.Add {
 		stageOf(f).Add = append(stageOf(f).Add, f)
 	}
-	if stages = slices.DeleteFunc(stages, func(c flow.Change) bool { return c.Len() == 0 }); len(stages) < 2 {
+	stages = slices.DeleteFunc(stages, func(c flow.Change) bool { return c.Len() == 0 })
+	if len(stages) < 2 {
 		return nil
 	}
 	return stages

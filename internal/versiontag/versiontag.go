@@ -9,23 +9,26 @@ func Term(vlan uint16) flow.Term { return flow.Exact(flow.VLANVID, flow.VLANPres
 // Uses reports whether a flow matches on the version tag or sets it.
 func Uses(f *flow.Flow, vlan uint16) bool {
 	tag := Term(vlan)
+	if f.Match.Get(flow.VLANVID) == tag {
+		return true
+	}
+	// Most flows only send, and walking nested actions is slow.
+	if f.Do == nil || len(f.Do.Apply) == 1 && f.Do.Apply[0].Kind == flow.Output && f.Do.Write == nil {
+		return false
+	}
 	for a := range flow.Walk(f.Do.Actions()) {
 		if a.Kind == flow.SetField && a.Set == tag {
 			return true
 		}
 	}
-	return f.Match.Get(flow.VLANVID) == tag
+	return false
 }
 
 // FirstFlow returns the first flow that uses the version tag, or nil. VLAN 0 stands for no tags.
 func FirstFlow(flows []flow.Flow, vlan uint16) *flow.Flow {
-	tag := Term(vlan)
 	for i := 0; vlan != 0 && i < len(flows); i++ {
-		// Most flows only send, and walking nested actions is slow.
-		f := &flows[i]
-		onlySends := f.Do == nil || len(f.Do.Apply) == 1 && f.Do.Apply[0].Kind == flow.Output && f.Do.Write == nil
-		if onlySends && f.Match.Get(flow.VLANVID) == tag || !onlySends && Uses(f, vlan) {
-			return f
+		if Uses(&flows[i], vlan) {
+			return &flows[i]
 		}
 	}
 	return nil

@@ -154,7 +154,8 @@ func (m Match) withOne(t Term) Match {
 		t = Term{t.Field, unpackBits(rest[1 : 1+n]), unpackBits(rest[1+n : 1+2*n])}.then(t)
 		rest = rest[1+2*n:]
 	}
-	if t.Mask = t.Mask.And(t.Field.FullMask()); t.Mask.IsZero() {
+	t.Mask = t.Mask.And(t.Field.FullMask())
+	if t.Mask.IsZero() {
 		return m
 	}
 	var buf [1 + 2*16]byte

@@ -21,36 +21,46 @@ type behaviours struct {
 const fewBehaviours, sharedBehaviours = 8, 64
 
 func (b *behaviours) of(f *flow.Flow) int32 {
+	if !b.apart {
+		if i, known := b.find(f); known {
+			return i
+		}
+	}
+	b.view.flows = append(b.view.flows, f)
+	return int32(len(b.view.flows) - 1)
+}
+
+// find looks for a flow that does the same. If there is none, it expects f to be the next.
+func (b *behaviours) find(f *flow.Flow) (behaviour int32, known bool) {
 	flows := b.view.flows
 	// The flows of a file share their instructions.
-	if i := slices.IndexFunc(flows[1:min(len(flows), sharedBehaviours)], func(o *flow.Flow) bool { return o.Do == f.Do }); i >= 0 {
-		if !b.apart && f.Do != nil && flows[i+1].IsForeign() == f.IsForeign() {
-			return int32(i + 1)
-		}
+	shares := func(o *flow.Flow) bool {
+		return o != nil && o.Do != nil && o.Do == f.Do && o.IsForeign() == f.IsForeign()
+	}
+	if i := slices.IndexFunc(flows[:min(len(flows), sharedBehaviours)], shares); i >= 0 {
+		return int32(i), true
+	}
+	if b.dropIsMiss && f.Do.Equal(nil) && !f.IsForeign() {
+		return 0, true
 	}
 	same := func(o *flow.Flow) bool { return o != nil && o.Do.Equal(f.Do) && o.IsForeign() == f.IsForeign() }
-	if !b.apart {
-		if b.dropIsMiss && f.Do.Equal(nil) && !f.IsForeign() {
-			return 0
-		}
-		if i := slices.IndexFunc(flows[:min(len(flows), fewBehaviours)], same); i >= 0 {
-			return int32(i)
+	if i := slices.IndexFunc(flows[:min(len(flows), fewBehaviours)], same); i >= 0 {
+		return int32(i), true
+	}
+	if len(flows) < fewBehaviours {
+		return 0, false
+	}
+	hash := b.hash(f.Do)
+	for ; b.byHash[hash] != 0; hash++ {
+		if i := b.byHash[hash]; same(flows[i]) {
+			return i, true
 		}
 	}
-	if !b.apart && len(flows) >= fewBehaviours {
-		hash := b.hash(f.Do)
-		for ; b.byHash[hash] != 0; hash++ {
-			if i := b.byHash[hash]; same(flows[i]) {
-				return i
-			}
-		}
-		if b.byHash == nil {
-			b.byHash = map[uint64]int32{}
-		}
-		b.byHash[hash] = int32(len(flows))
+	if b.byHash == nil {
+		b.byHash = map[uint64]int32{}
 	}
-	b.view.flows = append(flows, f)
-	return int32(len(flows))
+	b.byHash[hash] = int32(len(flows))
+	return 0, false
 }
 
 func (b *behaviours) hash(do *flow.Instructions) uint64 {

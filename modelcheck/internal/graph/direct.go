@@ -122,7 +122,8 @@ func (x *explorer) addDirectEdges(n Node) bool {
 	if !ok || before == doesMore || after == doesMore {
 		return false
 	}
-	if before, after = x.endOf(n.Site, before), x.endOf(n.Site, after); before == after {
+	before, after = x.endOf(n.Site, before), x.endOf(n.Site, after)
+	if before == after {
 		x.addEdge(x.node(Node{Site: before}), nil)
 		return true
 	}

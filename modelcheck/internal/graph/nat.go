@@ -77,7 +77,8 @@ func (x *explorer) countTranslated(pieces int) {
 	if !t.recalled || x.OnlyKnownNAT {
 		return
 	}
-	if t.pieces += pieces; t.pieces > maxTranslated {
+	t.pieces += pieces
+	if t.pieces > maxTranslated {
 		x.fail(ErrManyTranslations)
 	}
 }

@@ -41,7 +41,8 @@ func (b *Builder) newScope() scope {
 		return m.Filter(func(f flow.Field) bool { return !f.Info().Pipeline && !b.written.Has(f) }).WithForeign("")
 	}
 	add := func(m flow.Match) {
-		if m = unwritten(m); !seen[m] {
+		m = unwritten(m)
+		if !seen[m] {
 			seen[m] = true
 			matches = append(matches, m)
 		}

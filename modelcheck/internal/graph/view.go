@@ -188,18 +188,19 @@ func (ts *tables) compile(t *table, values pipeline.Values) diagram.Node {
 	const usualLiterals = 48 // the Ethernet type and an IPv4 address
 	ts.literals = slices.Grow(ts.literals[:0], usualLiterals*len(ts.found))
 	for k, i := range ts.found {
-		rule, start := ts.rules[k], len(ts.literals)
+		rule := ts.rules[k]
 		if values == (pipeline.Values{}) {
-			if rule.Literals = ts.plainLiterals(ts.foundMatches[k]); rule.Literals != nil {
-				rules = append(rules, rule)
+			rule.Literals = ts.plainLiterals(ts.foundMatches[k])
+		}
+		if rule.Literals == nil {
+			start := len(ts.literals)
+			literals, possible := ts.b.space.Literals(ts.literals, values, t.flows[i].item.Match)
+			if !possible {
 				continue
 			}
+			ts.literals, rule.Literals = literals, literals[start:]
 		}
-		var ok bool
-		if ts.literals, ok = ts.b.space.Literals(ts.literals, values, t.flows[i].item.Match); ok {
-			rule.Literals = ts.literals[start:]
-			rules = append(rules, rule)
-		}
+		rules = append(rules, rule)
 	}
 	miss := classify.Rule{Candidate: classify.Candidate{Since: classify.Never, Until: classify.Never}, Priority: -1}
 	return ts.b.compiler.Compile(append(rules, miss))

@@ -81,7 +81,8 @@ func (s *Space) bit(tracker uint64, f flow.Field, offset int) diagram.Var {
 	before, ok := s.origins[tracker]
 	if !ok {
 		size := vars.end - firstSent
-		if before = diagram.Var(len(s.origins)) * size; before > firstSent-size {
+		before = diagram.Var(len(s.origins)) * size
+		if before > firstSent-size {
 			s.Err = cmp.Or(s.Err, diagram.ErrTooLarge)
 		}
 		s.origins[tracker] = before
