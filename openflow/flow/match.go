@@ -178,19 +178,19 @@ func (m Match) With(terms ...Term) Match {
 
 // Filter returns m with only the fields that keep accepts.
 func (m Match) Filter(keep func(Field) bool) Match {
-	var scratch [16]Term
-	kept, dropped := scratch[:0], false
-	for t := range m.Terms() {
-		if keep(t.Field) {
-			kept = append(kept, t)
-		} else {
-			dropped = true
+	var buf [128]byte
+	kept, rest := buf[:0], m.packed
+	for rest != "" && rest[0] != foreignMark {
+		size := 1 + 2*fieldTable[rest[0]].Bytes
+		if keep(Field(rest[0])) {
+			kept = append(kept, rest[:size]...)
 		}
+		rest = rest[size:]
 	}
-	if !dropped {
+	if len(kept)+len(rest) == len(m.packed) {
 		return m
 	}
-	return NewMatch(kept...).WithForeign(m.Foreign())
+	return Match{string(append(kept, rest...))}
 }
 
 // Foreign returns the raw OXM entries of the fields that Cutover does not

@@ -12,9 +12,18 @@ import (
 const testVars = 6
 
 func (s *Store) valueAt(n Node, packet int) uint32 {
+	return s.valueWhere(n, func(v Var) bool { return packet>>v&1 != 0 })
+}
+
+func (s *Store) valueWhere(n Node, isOne func(Var) bool) uint32 {
 	for !s.IsLeaf(n) {
 		d := s.nodes[n]
-		n = [...]Node{d.lo, d.hi}[packet>>d.v&1]
+		n = d.hi
+		for i := range d.pattern.len() {
+			if isOne(d.v+i) != (d.pattern << i).startsWithOne() {
+				n = d.lo
+			}
+		}
 	}
 	return s.Value(n)
 }
@@ -129,4 +138,105 @@ func TestAStoreStopsAndRecovers(t *testing.T) {
 	if !s.Spend(1<<11) || !errors.Is(s.Err, ErrTooLarge) {
 		t.Errorf("got %v past the limit", s.Err)
 	}
+}
+
+func TestIfMapAndSubstituteAgreeWithEveryPacket(t *testing.T) {
+	s, r := NewStore(t.Context()), rand.New(rand.NewPCG(3, 3))
+	for range 2000 {
+		x, y, z := randomWord(r), randomWord(r), randomWord(r)
+		a, b, c := s.fromWord(x), s.fromWord(y), s.fromWord(z)
+		mapped := s.NewMapper(Leaves, func(leaf Node) Node { return [...]Node{c, b}[leaf] }).Apply(a)
+		if want := s.fromWord(x&y | ^x&z); s.If(a, b, c) != want || mapped != want {
+			t.Fatalf("if %#x then %#x else %#x is wrong", x, y, z)
+		}
+		if x != 0 && (y&x == 0 || y&x == x) && s.SomeLeaf(a, b) != s.fromWord(-min(y&x, 1)) {
+			t.Fatalf("%#x has no such leaf on %#x", y, x)
+		}
+
+		cut, rough := Var(r.IntN(testVars+1)), uint64(0)
+		var sources [testVars]Source
+		for v := range sources {
+			sources[v] = []Source{Zero, One, Either, Source(v), Source(v), Source(r.IntN(testVars))}[r.IntN(6)]
+		}
+		var substituted uint64
+		for packet := range 1 << testVars {
+			for member := range 1 << testVars {
+				if x>>member&1 != 0 && isMadeOf(member, packet, sources) {
+					substituted |= 1 << packet
+				}
+				if x>>member&1 != 0 && (member^packet)&(1<<cut-1) == 0 {
+					rough |= 1 << packet
+				}
+			}
+		}
+		if got := s.Substitute(a, testVars, func(v Var) Source { return sources[v] }); got != s.fromWord(substituted) {
+			t.Fatalf("%#x with %v is %#x, want %#x", x, sources, s.word(got), substituted)
+		}
+		if got := s.NewMapper(cut, func(n Node) Node { return min(n, All) }).Apply(a); got != s.fromWord(rough) {
+			t.Fatalf("%#x cut at %d is %#x, want %#x", x, cut, s.word(got), rough)
+		}
+	}
+}
+
+// isMadeOf reports whether some sources can make one packet of another.
+func isMadeOf(made, packet int, sources [testVars]Source) bool {
+	for v, source := range sources {
+		bit := made >> v & 1
+		if source == Zero && bit == 1 || source == One && bit == 0 || source < testVars && packet>>source&1 != bit {
+			return false
+		}
+	}
+	return true
+}
+
+// Addresses are longer than a run, and differ from each other in a few bits anywhere.
+func TestLongRunsAreCanonical(t *testing.T) {
+	const width = 200
+	s, r := NewStore(t.Context()), rand.New(rand.NewPCG(4, 4))
+	for range 300 {
+		base := make([]Literal, width)
+		for v := range base {
+			base[v] = Literal{Var(v), r.IntN(2) == 0}
+		}
+		near := func() []Literal {
+			packet := slices.Clone(base)
+			for range r.IntN(3) {
+				v := r.IntN(width)
+				packet[v].One = !packet[v].One
+			}
+			return packet
+		}
+		var cubes [3][]Literal
+		var sets [3]Node
+		for i := range cubes {
+			from := r.IntN(width)
+			cubes[i] = near()[from : from+r.IntN(width-from)+1]
+			sets[i] = All
+			for _, l := range slices.Backward(cubes[i]) {
+				sets[i] = s.If(s.Branch(l.Var, None, All), s.And(sets[i], setIf(l.One)), s.And(sets[i], setIf(!l.One)))
+			}
+			if sets[i] != s.Cube(cubes[i]) || !slices.Equal(s.Fixed(sets[i], 0, width), cubes[i]) || !slices.Equal(s.Witness(sets[i]), cubes[i]) {
+				t.Fatalf("the cube %v has two forms", cubes[i])
+			}
+		}
+		a, b, c := sets[0], sets[1], sets[2]
+		mixed := s.Or(s.AndNot(a, b), s.And(b, c))
+		if mixed != s.If(b, c, a) || mixed != s.AndNot(s.Or(a, b), s.AndNot(b, c)) {
+			t.Fatalf("one set of %v has two forms", cubes)
+		}
+		for range 20 {
+			packet := near()
+			in := func(i int) bool { return slices.Equal(cubes[i], packet[cubes[i][0].Var:][:len(cubes[i])]) }
+			if got := s.valueWhere(mixed, func(v Var) bool { return packet[v].One }) == 1; got != (in(0) && !in(1) || in(1) && in(2)) {
+				t.Fatalf("a packet is wrongly in or out of a set of %v", cubes)
+			}
+		}
+	}
+}
+
+func setIf(all bool) Node {
+	if all {
+		return All
+	}
+	return None
 }

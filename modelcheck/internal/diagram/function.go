@@ -15,13 +15,13 @@ func (s *Store) Uniform(set, f Node, cut Var) (leaf Node, ok bool) {
 
 func (s *Store) uniform(set, f Node, cut, above Var) Node {
 	for {
-		if s.nodes[f].v >= cut {
-			return f
+		if s.top(f) >= cut {
+			return s.whole(f)
 		}
-		if s.nodes[set].v >= cut {
+		if s.top(set) >= cut {
 			return mixed // f tests a variable that the set leaves free
 		}
-		v, set0, set1, f0, f1 := s.cofactors(set, f)
+		r, set0, set1, f0, f1 := s.cofactors(set, f, cut)
 		switch {
 		case set0 == None:
 			set, f = set1, f1
@@ -34,7 +34,7 @@ func (s *Store) uniform(set, f Node, cut, above Var) Node {
 		if cut == Leaves {
 			op = opUniform
 		}
-		remembers := entersGroup(above, v)
+		remembers := entersGroup(above, r.v)
 		if remembers {
 			if leaf, ok := s.recall(op, set, f); ok {
 				return leaf
@@ -43,8 +43,8 @@ func (s *Store) uniform(set, f Node, cut, above Var) Node {
 		if s.Stopped() {
 			return mixed
 		}
-		leaf := s.uniform(set0, f0, cut, v)
-		if leaf != mixed && s.uniform(set1, f1, cut, v) != leaf {
+		leaf := s.uniform(set0, f0, cut, r.v)
+		if leaf != mixed && s.uniform(set1, f1, cut, r.v) != leaf {
 			leaf = mixed
 		}
 		if remembers {
@@ -71,12 +71,12 @@ func (s *Store) split(op operation, set, f Node, cut, above Var) list {
 	if set == None {
 		return list{}
 	}
-	if s.nodes[f].v >= cut {
-		s.pieces = append(s.pieces, Piece{f, set})
+	if s.top(f) >= cut {
+		s.pieces = append(s.pieces, Piece{s.whole(f), s.whole(set)})
 		return list{len(s.pieces) - 1, len(s.pieces)}
 	}
-	v, set0, set1, f0, f1 := s.cofactors(set, f)
-	remembers := entersGroup(above, v)
+	r, set0, set1, f0, f1 := s.cofactors(set, f, cut)
+	remembers := entersGroup(above, r.v)
 	if remembers {
 		if i, ok := s.recall(op, set, f); ok {
 			return s.lists[i]
@@ -88,7 +88,7 @@ func (s *Store) split(op operation, set, f Node, cut, above Var) list {
 	if s.Stopped() {
 		return list{}
 	}
-	l := s.join(v, s.split(op, set0, f0, cut, v), s.split(op, set1, f1, cut, v))
+	l := s.join(r, s.split(op, set0, f0, cut, r.v), s.split(op, set1, f1, cut, r.v))
 	if remembers {
 		s.lists = append(s.lists, l)
 		s.remember(op, set, f, Node(len(s.lists)-1))
@@ -96,8 +96,8 @@ func (s *Store) split(op operation, set, f Node, cut, above Var) list {
 	return l
 }
 
-// join merges the pieces for a variable's two values.
-func (s *Store) join(v Var, lo, hi list) list {
+// join merges the pieces for a run's two halves.
+func (s *Store) join(r run, lo, hi list) list {
 	start := len(s.pieces)
 	for lo.lo < lo.hi || hi.lo < hi.hi {
 		a, b := Piece{Leaf: mixed}, Piece{Leaf: mixed}
@@ -108,16 +108,16 @@ func (s *Store) join(v Var, lo, hi list) list {
 			b = s.pieces[hi.lo]
 		}
 		leaf := min(a.Leaf, b.Leaf)
-		zero, one := None, None
+		miss, hit := None, None
 		if a.Leaf == leaf {
-			zero = a.Set
+			miss = a.Set
 			lo.lo++
 		}
 		if b.Leaf == leaf {
-			one = b.Set
+			hit = b.Set
 			hi.lo++
 		}
-		s.pieces = append(s.pieces, Piece{leaf, s.Branch(v, zero, one)})
+		s.pieces = append(s.pieces, Piece{leaf, s.chain(r, miss, hit)})
 	}
 	return list{start, len(s.pieces)}
 }
@@ -140,13 +140,14 @@ func (c *Combiner) Apply(a, b Node) Node { return c.apply(a, b, Leaves) }
 
 func (c *Combiner) apply(a, b Node, above Var) Node {
 	s := c.s
-	if s.IsLeaf(a) || s.IsLeaf(b) {
+	if s.top(a) == Leaves || s.top(b) == Leaves {
+		a, b = s.whole(a), s.whole(b)
 		if result, ok := c.rule(a, b); ok {
 			return result
 		}
 	}
-	v, a0, a1, b0, b1 := s.cofactors(a, b)
-	remembers := entersGroup(above, v)
+	r, a0, a1, b0, b1 := s.cofactors(a, b, Leaves)
+	remembers := entersGroup(above, r.v)
 	if remembers {
 		if result, ok := s.recall(c.op, a, b); ok {
 			return result
@@ -155,7 +156,7 @@ func (c *Combiner) apply(a, b Node, above Var) Node {
 	if s.Stopped() {
 		return None
 	}
-	result := s.Branch(v, c.apply(a0, b0, v), c.apply(a1, b1, v))
+	result := s.chain(r, c.apply(a0, b0, r.v), c.apply(a1, b1, r.v))
 	if remembers {
 		s.remember(c.op, a, b, result)
 	}

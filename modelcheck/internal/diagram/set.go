@@ -1,7 +1,5 @@
 package diagram
 
-import "slices"
-
 // And returns the packets that are in both sets.
 func (s *Store) And(a, b Node) Node { return s.apply(opAnd, a, b, Leaves) }
 
@@ -45,10 +43,10 @@ func trivially(op operation, a, b Node) (Node, bool) {
 
 func (s *Store) apply(op operation, a, b Node, above Var) Node {
 	if result, ok := trivially(op, a, b); ok {
-		return result
+		return s.whole(result)
 	}
-	v, a0, a1, b0, b1 := s.cofactors(a, b)
-	remembers := entersGroup(above, v)
+	r, a0, a1, b0, b1 := s.cofactors(a, b, Leaves)
+	remembers := entersGroup(above, r.v)
 	if remembers {
 		if result, ok := s.recall(op, a, b); ok {
 			return result
@@ -57,7 +55,7 @@ func (s *Store) apply(op operation, a, b Node, above Var) Node {
 	if s.Stopped() {
 		return None
 	}
-	result := s.Branch(v, s.apply(op, a0, b0, v), s.apply(op, a1, b1, v))
+	result := s.chain(r, s.apply(op, a0, b0, r.v), s.apply(op, a1, b1, r.v))
 	if remembers {
 		s.remember(op, a, b, result)
 	}
@@ -73,7 +71,7 @@ func (s *Store) Meets(a, b Node) bool {
 		case a == All || b == All || a == b:
 			return true
 		}
-		_, a0, a1, b0, b1 := s.cofactors(a, b)
+		_, a0, a1, b0, b1 := s.cofactors(a, b, Leaves)
 		switch {
 		case a0 == None || b0 == None:
 			a, b = a1, b1
@@ -95,16 +93,3 @@ func (s *Store) Meets(a, b Node) bool {
 
 // Cube returns the packets that have all of some literals, which must be in order.
 func (s *Store) Cube(literals []Literal) Node { return s.Chain(literals, All, None) }
-
-// Chain returns the diagram that is then where all of some literals hold, and else otherwise.
-// The literals must be in order, and before the variables of both.
-func (s *Store) Chain(literals []Literal, then, otherwise Node) Node {
-	for _, l := range slices.Backward(literals) {
-		if l.One {
-			then = s.Branch(l.Var, otherwise, then)
-		} else {
-			then = s.Branch(l.Var, then, otherwise)
-		}
-	}
-	return then
-}

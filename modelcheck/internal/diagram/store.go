@@ -29,17 +29,19 @@ type Var uint32
 // Leaves is past every variable.
 const Leaves Var = math.MaxUint32
 
+// node is explained in chain.go.
 type node struct {
-	v      Var  // Leaves in a leaf
-	lo, hi Node // lo is a leaf's value
+	pattern pattern
+	v       Var  // Leaves in a leaf
+	lo, hi  Node // lo is a leaf's value
 
 	// The first node that has this as its newer child, or None. That one is not in
-	// Store.unique. Most nodes lie in chains, which then need no hashing and stay in the cache.
+	// Store.unique. Many nodes are made in a row, and then need no hashing and stay in the cache.
 	parent Node
 }
 
-// maxNodes keeps a store, with its tables, under 1.5 GB.
-const maxNodes = 1<<25 - 1<<20
+// maxNodes keeps a store, with its tables, under 2 GB.
+const maxNodes = 1<<indexBits - 1<<20
 
 // ErrTooLarge says that a store is full.
 var ErrTooLarge = errors.New("the decision diagrams are too large")
@@ -55,6 +57,7 @@ type Store struct {
 	leaves       []Node // by value
 	memo         []memo // forgets an answer when another needs its slot
 	steps, limit int    // unlike time, steps are the same in every run
+	small        bool   // see ExpectSmall
 	nextCheck    int    // the step at which to look at the context and the limit
 
 	lists   []list // the results of the Split in progress
@@ -73,6 +76,7 @@ const (
 	opMeets
 	opUniform
 	opUniformAbove
+	opRestrict
 	firstPrivateOp // numbers from here on serve one call each
 )
 
@@ -85,7 +89,7 @@ type memo struct {
 func NewStore(ctx context.Context) *Store {
 	return &Store{
 		ctx:    ctx,
-		nodes:  []node{{v: Leaves}, {v: Leaves, lo: 1}},
+		nodes:  []node{{pattern: one, v: Leaves}, {pattern: one, v: Leaves, lo: 1}},
 		unique: make([]Node, 1<<8),
 		leaves: []Node{None, All},
 		memo:   make([]memo, 1<<7),
@@ -93,6 +97,9 @@ func NewStore(ctx context.Context) *Store {
 		limit:  math.MaxInt,
 	}
 }
+
+// ExpectSmall tunes the store for very many operations, each on small diagrams.
+func (s *Store) ExpectSmall() { s.small = true }
 
 // Bind makes the store stop with a context again, after Release.
 func (s *Store) Bind(ctx context.Context) { s.ctx = ctx }
@@ -115,7 +122,7 @@ func (s *Store) Size() int { return len(s.nodes) }
 // Leaf returns the diagram that is a value for every packet.
 func (s *Store) Leaf(value uint32) Node {
 	for int(value) >= len(s.leaves) {
-		s.nodes = append(s.nodes, node{v: Leaves, lo: Node(len(s.leaves))})
+		s.nodes = append(s.nodes, node{pattern: one, v: Leaves, lo: Node(len(s.leaves))})
 		s.leaves = append(s.leaves, Node(len(s.nodes)-1))
 	}
 	return s.leaves[value]
@@ -132,12 +139,17 @@ func hash(a, b, c uint32) uint32 {
 	return uint32((h ^ h>>29) * 0xbf58476d1ce4e5b9 >> 32)
 }
 
-// Branch returns the diagram that is lo where a variable is 0, and else hi. Both must test only later variables.
-func (s *Store) Branch(v Var, lo, hi Node) Node {
-	if lo == hi {
-		return lo
+func (d *node) hash() uint32 {
+	return hash(uint32(d.v)^uint32(uint64(d.pattern)*0x9e3779b97f4a7c15>>32), uint32(d.lo), uint32(d.hi))
+}
+
+// intern returns the one node for a run that is as long as it can be.
+func (s *Store) intern(r run, lo, hi Node) Node {
+	wanted := node{pattern: r.pattern, v: r.v, lo: lo, hi: hi}
+	is := func(n Node) bool {
+		d := &s.nodes[n]
+		return d.v == r.v && d.lo == lo && d.hi == hi && d.pattern == r.pattern
 	}
-	is := func(n Node) bool { return s.nodes[n].v == v && s.nodes[n].lo == lo && s.nodes[n].hi == hi }
 	n, child := Node(len(s.nodes)), &s.nodes[max(lo, hi)]
 	switch {
 	case child.parent == None:
@@ -146,7 +158,7 @@ func (s *Store) Branch(v Var, lo, hi Node) Node {
 		return child.parent
 	default:
 		mask := uint32(len(s.unique) - 1)
-		slot := hash(uint32(v), uint32(lo), uint32(hi)) & mask
+		slot := wanted.hash() & mask
 		for ; s.unique[slot] != None; slot = (slot + 1) & mask {
 			if is(s.unique[slot]) {
 				return s.unique[slot]
@@ -158,7 +170,7 @@ func (s *Store) Branch(v Var, lo, hi Node) Node {
 	if len(s.nodes) == cap(s.nodes) {
 		s.growNodes()
 	}
-	s.nodes = append(s.nodes, node{v: v, lo: lo, hi: hi})
+	s.nodes = append(s.nodes, wanted)
 	if 2*s.entered > len(s.unique) {
 		s.growUnique()
 	}
@@ -167,9 +179,14 @@ func (s *Store) Branch(v Var, lo, hi Node) Node {
 
 // growNodes doubles, since append's smaller steps would copy a large store five times over.
 func (s *Store) growNodes() {
-	s.nodes = append(make([]node, 0, 2*len(s.nodes)), s.nodes...)
-	if size := 1 << bits.Len(uint(len(s.nodes)/8)); size > len(s.memo) {
-		s.memo = make([]memo, size)
+	room, memos := 2*len(s.nodes), 1<<bits.Len(uint(len(s.nodes)/8))
+	if s.small {
+		// Old answers are seldom asked for again, and a memo that stays in the processor's cache is quicker.
+		room, memos = max(min(2*room, 1<<indexBits), len(s.nodes)+1<<10), min(8*memos, 1<<17)
+	}
+	s.nodes = append(make([]node, 0, room), s.nodes...)
+	if memos > len(s.memo) {
+		s.memo = make([]memo, memos)
 	}
 }
 
@@ -181,8 +198,7 @@ func (s *Store) growUnique() {
 		if n == None {
 			continue
 		}
-		d := s.nodes[n]
-		slot := hash(uint32(d.v), uint32(d.lo), uint32(d.hi)) & mask
+		slot := s.nodes[n].hash() & mask
 		for s.unique[slot] != None {
 			slot = (slot + 1) & mask
 		}
@@ -236,16 +252,4 @@ func (s *Store) check() {
 func (s *Store) privateOp() operation {
 	s.lastOp++
 	return s.lastOp
-}
-
-// cofactors returns the first variable that either diagram tests, and what each is for its two values.
-func (s *Store) cofactors(a, b Node) (v Var, a0, a1, b0, b1 Node) {
-	x, y := s.nodes[a], s.nodes[b]
-	switch {
-	case x.v < y.v:
-		return x.v, x.lo, x.hi, b, b
-	case x.v > y.v:
-		return y.v, a, a, y.lo, y.hi
-	}
-	return x.v, x.lo, x.hi, y.lo, y.hi
 }

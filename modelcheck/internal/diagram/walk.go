@@ -24,13 +24,22 @@ func (s *Store) each(root Node, visit func(n Node) bool) {
 	descend(root)
 }
 
+// Nodes counts a diagram's nodes, up to a limit.
+func (s *Store) Nodes(f Node, limit int) (count int) {
+	s.each(f, func(Node) bool {
+		count++
+		return count < limit
+	})
+	return count
+}
+
 // EachLeaf visits the values of a function, each once, until visit returns false.
 func (s *Store) EachLeaf(f Node, visit func(value uint32) bool) {
 	s.each(f, func(n Node) bool { return !s.IsLeaf(n) || visit(s.Value(n)) })
 }
 
 // Fixed returns, in order, the literals that hold for every packet of a set,
-// among the variables from first on. None that the set tests may be end or later.
+// among the variables from first up to end.
 func (s *Store) Fixed(set Node, first, end Var) (fixed []Literal) {
 	count := end - first
 	position := func(v Var) Var { return min(max(v, first), end) - first }
@@ -40,21 +49,31 @@ func (s *Store) Fixed(set Node, first, end Var) (fixed []Literal) {
 		skips[position(from)]++
 		skips[position(s.nodes[to].v)]--
 	}
+	note := func(v Var, isOne bool) {
+		if first <= v && v < end {
+			zeros[v-first], ones[v-first] = zeros[v-first] || !isOne, ones[v-first] || isOne
+		}
+	}
 	pass(0, set)
 	s.each(set, func(n Node) bool {
 		d := s.nodes[n]
 		if d.v == Leaves {
 			return true
 		}
+		// A packet that leaves a run at its first variable has the others free.
+		r := run{d.v, d.pattern}
 		if d.lo != None {
-			pass(d.v+1, d.lo)
+			pass(r.v+1, d.lo)
+			note(r.v, !r.startsWithOne())
 		}
 		if d.hi != None {
-			pass(d.v+1, d.hi)
+			pass(r.end(), d.hi)
 		}
-		if d.v >= first {
-			zeros[d.v-first] = zeros[d.v-first] || d.lo != None
-			ones[d.v-first] = ones[d.v-first] || d.hi != None
+		if d.hi != None || r.len() > 1 {
+			note(r.v, r.startsWithOne())
+		}
+		for i := Var(1); d.lo == None && i < r.len(); i++ {
+			note(r.v+i, (r.pattern << i).startsWithOne())
 		}
 		return true
 	})
@@ -76,37 +95,47 @@ func (s *Store) Witness(set Node) (path []Literal) {
 	length = func(n Node) int {
 		l, ok := lengths[n]
 		if !ok {
-			l = 1 + min(length(s.nodes[n].lo), length(s.nodes[n].hi))
+			r, lo, hi := s.at(n)
+			l = min(1+length(lo), int(r.len())+length(hi))
 			lengths[n] = l
 		}
 		return l
 	}
 	for set > All {
-		d := s.nodes[set]
-		one := d.lo == None || d.hi != None && length(d.hi) < length(d.lo)
-		path = append(path, Literal{d.v, one})
-		set = d.lo
-		if one {
-			set = d.hi
+		v := s.top(set)
+		lo, hi := s.halves(set, run{v, one})
+		isOne := lo == None || hi != None && length(hi) < length(lo)
+		path = append(path, Literal{v, isOne})
+		set = lo
+		if isOne {
+			set = hi
 		}
 	}
 	return path
 }
 
-// Paths returns disjoint cubes that make up a set, or false if that takes more than limit.
-func (s *Store) Paths(set Node, limit int) (paths [][]Literal, ok bool) {
+// EachPath visits the ways from a function's root to a leaf, until visit returns false. It reports whether all were visited.
+// The literals are valid only during the call.
+func (s *Store) EachPath(f Node, visit func(path []Literal, leaf Node) bool) bool {
 	var descend func(n Node, path []Literal) bool
 	descend = func(n Node, path []Literal) bool {
-		switch n {
-		case None:
-			return true
-		case All:
-			paths = append(paths, slices.Clone(path))
-			return len(paths) <= limit
+		v := s.top(n)
+		if v == Leaves {
+			return visit(path, n)
 		}
-		d := s.nodes[n]
-		return descend(d.lo, append(path, Literal{d.v, false})) && descend(d.hi, append(path, Literal{d.v, true}))
+		lo, hi := s.halves(n, run{v, one})
+		return descend(lo, append(path, Literal{v, false})) && descend(hi, append(path, Literal{v, true}))
 	}
-	ok = descend(set, nil)
+	return descend(f, nil)
+}
+
+// Paths returns disjoint cubes that make up a set, or false if that takes more than limit.
+func (s *Store) Paths(set Node, limit int) (paths [][]Literal, ok bool) {
+	ok = s.EachPath(set, func(path []Literal, leaf Node) bool {
+		if leaf == All {
+			paths = append(paths, slices.Clone(path))
+		}
+		return len(paths) <= limit
+	})
 	return paths, ok
 }
