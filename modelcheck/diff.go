@@ -2,6 +2,7 @@ package modelcheck
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
@@ -29,16 +30,26 @@ func Diff(ctx context.Context, net *topology.Network, from, to []flow.Table, lim
 		}
 	}
 	established := graph.Scenario{Connection: pipeline.Established}
-	m, err := prepare(ctx, graph.Spec{Update: u, ExactPorts: true, Spawns: func(s graph.Scenario) bool { return s == established }}, nil)
-	if err != nil {
-		return nil, 0, err
+	spec := graph.Spec{Update: u, ExactPorts: true, Spawns: func(s graph.Scenario) bool { return s == established }}
+	d, err := compareAll(ctx, spec, limit)
+	if errors.Is(err, graph.ErrNoSummary) {
+		spec.Unsummarised = true
+		d, err = compareAll(ctx, spec, limit)
 	}
-	d := differ{Model: m, limit: limit, before: side{tables: oldTables}, after: side{tables: newTables}}
-	if err := m.builder.Each(ctx, d.compare); err != nil {
+	if err != nil {
 		return nil, 0, err
 	}
 	shifts = slices.Concat(d.ranked[:]...)
 	return shifts[:min(max(limit, 0), len(shifts))], d.total, nil
+}
+
+func compareAll(ctx context.Context, spec graph.Spec, limit int) (*differ, error) {
+	m, err := prepare(ctx, spec, nil)
+	if err != nil {
+		return nil, err
+	}
+	d := &differ{Model: m, limit: limit, before: side{tables: oldTables}, after: side{tables: newTables}}
+	return d, m.builder.Each(ctx, d.compare)
 }
 
 // The kinds of shift, from the one that an operator cares most about.

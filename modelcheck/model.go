@@ -64,7 +64,7 @@ func NewModel(ctx context.Context, u update.Update, properties []Property, prese
 	if len(u.Steps) == 0 && len(u.Demands) == 0 {
 		u.LinkFailures = 0 // they bind only an order
 	}
-	return newModel(ctx, graph.Spec{Update: u, ExactPorts: preserve == PreservePaths}, properties, cmp.Or(preserve, PreserveOutcomes))
+	return newModel(ctx, graph.Spec{Update: u, ExactPorts: preserve == PreservePaths, EveryCopy: preserve == PreservePaths}, properties, cmp.Or(preserve, PreserveOutcomes))
 }
 
 func newModel(ctx context.Context, spec graph.Spec, properties []Property, preserve Preserve) (*Model, error) {
@@ -75,6 +75,10 @@ func newModel(ctx context.Context, spec graph.Spec, properties []Property, prese
 	}
 	if errors.Is(err, graph.ErrManyTranslations) {
 		spec.OnlyKnownNAT = true
+		return newModel(ctx, spec, properties, preserve)
+	}
+	if errors.Is(err, graph.ErrNoSummary) {
+		spec.Unsummarised = true
 		return newModel(ctx, spec, properties, preserve)
 	}
 	if err != nil {

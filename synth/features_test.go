@@ -37,6 +37,8 @@ func isSound(c *plain.Case) bool { return c.Violated() == nil && !c.Overloaded()
 
 func methodOf(seed uint64) synth.Method { return []synth.Method{synth.Switch, synth.Rule}[seed%2] }
 
+func isLong(seed uint64) bool { return seed/2%3 == 0 }
+
 func TestPlannerAgreesWithBruteForceOnEveryFeature(t *testing.T) {
 	eachFeatureSet(t, func(t *testing.T, features plain.Features) {
 		results := map[synth.Result]int{}
@@ -46,6 +48,9 @@ func TestPlannerAgreesWithBruteForceOnEveryFeature(t *testing.T) {
 			b := newBrute(c, p, methodOf(seed))
 			if len(b.units) > 7 {
 				continue
+			}
+			if isLong(seed) {
+				p = lengthened(t, p)
 			}
 			want := synth.Violated
 			if isSound(c) {
@@ -68,16 +73,17 @@ func TestPlannerAgreesWithBruteForceOnEveryFeature(t *testing.T) {
 	})
 }
 
+func pairsOf(list []modelcheck.Delivery) (names []string) {
+	for _, d := range list {
+		names = append(names, d.From+" "+d.To)
+	}
+	return names
+}
+
 func checkImpact(t *testing.T, seed uint64, c *plain.Case, impact *modelcheck.Impact) {
 	t.Helper()
-	pairs := func(list []modelcheck.Delivery) (names []string) {
-		for _, d := range list {
-			names = append(names, d.From+" "+d.To)
-		}
-		return names
-	}
 	lost, gained, ok := c.Impact()
-	if ok && (!slices.Equal(pairs(impact.Lost), lost) || !slices.Equal(pairs(impact.Gained), gained)) {
+	if ok && (!slices.Equal(pairsOf(impact.Lost), lost) || !slices.Equal(pairsOf(impact.Gained), gained)) {
 		t.Fatalf("seed %d: %+v; want %v lost and %v gained\n%s", seed, impact, lost, gained, c)
 	}
 }
@@ -94,6 +100,9 @@ func TestVerifierAgreesWithBruteForceOnEveryFeature(t *testing.T) {
 				rounds[r.IntN(len(rounds))] |= 1 << i
 			}
 			want, plan := isSound(c) && b.safePlan(rounds, waits), b.plan(rounds, waits)
+			if isLong(seed) {
+				p = lengthened(t, p)
+			}
 			verdict, err := synth.Verify(t.Context(), p, plan)
 			if err != nil || verdict.Safe != want {
 				t.Fatalf("seed %d: %+v, %v; want safe: %t\n%v\n%s", seed, verdict, err, want, plan.Rounds, c)

@@ -3,6 +3,7 @@ package synth
 import (
 	"time"
 
+	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
@@ -39,6 +40,7 @@ type Problem struct {
 
 	onlyNamedVLANs bool // with version tags, hosts are taken to send no VLAN that nothing names
 	onlyKnownNAT   bool // as in update.Update
+	memory         *update.Memory
 	trustDown      bool // as in update.Update
 }
 

@@ -79,7 +79,7 @@ func (u *units) newModel(ctx context.Context) (*modelcheck.Model, error) {
 	posed.LoseCopies, posed.LinkFailures, posed.Strict = u.LoseCopies, u.LinkFailures, u.Strict
 	posed.ListOldLoops, posed.OnlyKnownNAT, posed.TrustDown = u.described, u.onlyKnownNAT, u.trustDown
 	u.poseVLANs(&posed)
-	posed.Demands = u.Bandwidth.traffic()
+	posed.Demands, posed.Memory = u.Bandwidth.traffic(), u.memory
 	m, err := modelcheck.NewModel(ctx, posed, u.Properties, u.Preserve)
 	if err != nil {
 		return nil, err

@@ -102,3 +102,15 @@ func (p *planner) solveStages(ctx context.Context, from []flow.Table) (*attempt,
 	}
 	return nil, err
 }
+
+// newMemory tells the checker of the stages, if the planner may come to them.
+func (p *planner) newMemory() *update.Memory {
+	if p.Method != Auto {
+		return &update.Memory{}
+	}
+	staged := p.stagedUnits(p.From)
+	if staged == nil {
+		return &update.Memory{}
+	}
+	return &update.Memory{Finest: staged.steps}
+}

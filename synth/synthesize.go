@@ -67,6 +67,7 @@ func (p *planner) plan(ctx context.Context) (*Plan, error) {
 	default:
 		return nil, fmt.Errorf("there is no method %q; use auto, switch, rule, helper, two-phase or naive", p.Method)
 	}
+	p.memory = p.newMemory()
 	a, err := p.newAttempt(ctx, p.From, granularity)
 	if err != nil {
 		return nil, err

@@ -75,7 +75,7 @@ func (r *run) perform(a *flow.Action) {
 
 func (r *run) output(port uint32) {
 	r.Unmodelled = r.Unmodelled || r.translation.unknown
-	r.Sends = append(r.Sends, Send{Port: port, InPort: r.h.Fields.inPort(), Header: r.depart()})
+	r.Sends = append(r.Sends, Send{Port: port, InPort: r.h.Fields.InPort(), Header: r.depart()})
 }
 
 func (r *run) outputField(s flow.Subfield) {

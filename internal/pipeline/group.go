@@ -32,12 +32,13 @@ func (r *run) bucket(b *flow.Bucket) {
 	if r.failed {
 		return
 	}
-	outer := r.branch
-	r.inSet = true
-	r.depth++
+	outer, caller, calls := r.branch, r.flow, r.calls
+	r.inSet, r.flow = true, nil
+	r.deepen()
 	r.actionSet(b.Actions)
 	r.endBranch()
 	r.depth--
+	r.flow, r.calls = caller, calls
 	r.rejoin(outer, false)
 	r.exited, r.expired, r.cutShort, r.tooManyLabels = false, false, false, false
 }

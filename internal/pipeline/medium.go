@@ -174,10 +174,8 @@ func (m *Medium) cross(sw Switch, from int, out uint32, h Header, arrive func(Ar
 		if l.A == here {
 			a.Port = l.B
 		}
-		if l.Tunnel {
-			a.Header.Fields = h.Fields.Filter(crossesTunnelLink)
-		} else if l.Patch {
-			a.Header.Fields = h.Fields.Filter(crossesPatch)
+		if l.Tunnel || l.Patch {
+			a.Header.Fields = h.Fields.Filter(crossesLink(l))
 		}
 	case tunnelPlug:
 		if far, fields := m.tunnels.cross(sw, &m.network.Tunnels[p.index], h.Fields); far != nil {
@@ -195,11 +193,65 @@ func (m *Medium) cross(sw Switch, from int, out uint32, h Header, arrive func(Ar
 	arrive(a)
 }
 
+// Crossing is a way from one port to another.
+type Crossing struct {
+	To     topology.Port
+	Tunnel bool                  // the tunnel fields matter to it
+	Keeps  func(flow.Field) bool // accepts the fields that surely arrive as they left
+}
+
+// Crossings lists the switch ports that a packet which leaves by a port may come to.
+func (m *Medium) Crossings(from topology.Port) (all []Crossing) {
+	s := &m.switches[from.Switch]
+	i, plugged := slices.BinarySearch(s.numbers, from.Number)
+	if !plugged {
+		return nil
+	}
+	add := func(tunnel bool, keeps func(flow.Field) bool, ports ...topology.Port) {
+		for _, to := range ports {
+			if to != from {
+				all = append(all, Crossing{to, tunnel, keeps})
+			}
+		}
+	}
+	switch p := s.plugs[i]; p.kind {
+	case linkPlug:
+		l := &m.network.Links[p.index]
+		add(l.Tunnel, crossesLink(l), l.A, l.B)
+	case tunnelPlug:
+		near := &m.network.Tunnels[p.index]
+		keeps := func(f flow.Field) bool { return inFrame(f) || carries(near.Type, f) }
+		for _, far := range m.network.Tunnels {
+			if far.Type == near.Type && (!near.Remote.IsValid() || near.Remote == far.Local) {
+				add(true, keeps, far.At)
+			}
+		}
+	case segmentPlug:
+		add(false, inFrame, m.network.Segments[p.index].Ports...)
+	}
+	return all
+}
+
+func crossesLink(l *topology.Link) func(flow.Field) bool {
+	switch {
+	case l.Tunnel:
+		return crossesTunnelLink
+	case l.Patch:
+		return crossesPatch
+	}
+	return inFrame
+}
+
 func inFrame(f flow.Field) bool      { return !f.Info().Pipeline }
 func crossesPatch(f flow.Field) bool { return inFrame(f) || f == flow.PktMark }
 
 // leavesSwitch accepts what some medium carries.
 func leavesSwitch(f flow.Field) bool { return crossesPatch(f) || f.Info().Tunnel }
+
+// DependsOnInPort reports whether the ports that an output sends to are found from the port of arrival.
+func DependsOnInPort(port uint32) bool {
+	return port == flow.PortInPort || port == flow.PortFlood || port == flow.PortAll || port == flow.PortNormal
+}
 
 // Egress returns the ports that an output sends to, given all the switch's
 // ports. A packet goes back where it came from only by IN_PORT. NORMAL is

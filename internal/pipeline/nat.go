@@ -60,9 +60,14 @@ func (r *run) recallTranslation(c *connection) {
 // hideEnd translates one end of a connection to the address and port in the hidden bits.
 func (r *run) hideEnd(c *connection, source bool) {
 	c.nat |= natBit(source)
-	for _, pairs := range [...][]ends{addressEnds, portEnds} {
-		if e, ok := present(r.sw, c.before, pairs); ok {
-			c.after = c.after.put(e.side(source), 0, r.hidden(c.tracker, e.side(source)))
+	hide := func(e ends) { c.after = c.after.put(e.side(source), 0, r.hidden(c.tracker, e.side(source))) }
+	if e, ok := present(r.sw, c.before, addressEnds); ok {
+		hide(e)
+	}
+	// No flow can read the ports of another protocol, so a class need not be split to hide only its own.
+	for _, e := range portEnds {
+		if r.sw.Symbolic() || allows(r.sw, c.before, e.src) {
+			hide(e)
 		}
 	}
 }

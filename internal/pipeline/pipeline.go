@@ -115,7 +115,7 @@ type Resume struct {
 }
 
 // InPort returns the port that the packet counts as having come in at.
-func (r Resume) InPort() uint32 { return r.Header.Fields.inPort() }
+func (r Resume) InPort() uint32 { return r.Header.Fields.InPort() }
 
 // Run is one way through one pass. Its sends and resumes are copies: all of them happen.
 type Run struct {
@@ -125,12 +125,15 @@ type Run struct {
 	Unmodelled bool     // it met something that Cutover does not model
 	Overflow   bool     // it stacked more VLAN tags than a Header holds
 	Aborts     bool     // it recirculates with an action set pending, which can abort ovs-vswitchd; it is Unmodelled too
+	Failed     bool     // it passed one of the switch's limits, which drops every copy
+	Cost       Cost
 	Met        Met
 }
 
 // Process runs the first pass of a packet through a switch.
 func Process(sw Switch, inPort uint32, h Header) Run {
 	r := run{sw: sw}
+	r.delegate, _ = sw.(Delegate)
 	r.arrive(h)
 	r.h.Fields = r.h.Fields.With(flow.Exact(flow.InPort, uint64(inPort)))
 	r.execute(sw.Lookup(0, r.h.Fields))
@@ -140,6 +143,7 @@ func Process(sw Switch, inPort uint32, h Header) Run {
 // Continue runs a later pass.
 func Continue(sw Switch, from Resume) Run {
 	r := run{sw: sw, branch: branch{h: from.Header, inSet: from.inSet}, stack: from.stack, buried: from.buried, hashed: from.hashed}
+	r.delegate, _ = sw.(Delegate)
 	for _, s := range from.steps.items() {
 		r.table = s.table
 		r.do(s)

@@ -22,6 +22,10 @@ type run struct {
 	stack  list[word]
 	buried buried
 
+	delegate Delegate   // sw, if it is one
+	flow     *flow.Flow // whose actions are running; see Call
+	calls    int
+
 	table                    uint8
 	depth, resubmits, groups int
 	nested                   []lookup // the backward resubmits in progress
@@ -97,8 +101,9 @@ func (r *run) finish() Run {
 	r.runSet()
 	r.endBranch()
 	if r.failed || r.tooManyLabels {
-		r.Sends, r.Resumes = nil, nil
+		r.Sends, r.Resumes, r.Failed = nil, nil, true
 	}
+	r.Cost.Resubmits = r.resubmits + r.groups
 	return r.Run
 }
 
@@ -145,6 +150,8 @@ func (r *run) execute(f *flow.Flow) {
 	if do.Meter != 0 {
 		r.Met |= MetMeter
 	}
+	outer, calls := r.flow, r.calls
+	r.flow, r.calls = f, 0
 	r.apply(do.Apply)
 	if do.Clear {
 		r.do(step{kind: clearActions})
@@ -159,7 +166,7 @@ func (r *run) execute(f *flow.Flow) {
 	if do.Goto != 0 {
 		r.act(&flow.Action{Kind: flow.Resubmit, Port: flow.PortInPort, Arg: uint32(do.Goto)})
 	}
-	r.expired = false
+	r.flow, r.calls, r.expired = outer, calls, false
 }
 
 // resubmit looks some fields up, and runs the flow on the packet.
@@ -183,14 +190,29 @@ func (r *run) resubmit(fields Values, inPort uint32, table uint8) {
 			return
 		}
 		r.nested = append(r.nested, this)
-		r.depth++
+		r.deepen()
 	}
-	if f := r.sw.Lookup(table, seen.Fields); f != nil {
+	if r.delegate == nil {
+		r.found(table, r.sw.Lookup(table, seen.Fields))
+	} else {
+		r.calls++
+		r.delegate.Resubmit(Call{table, seen.Fields, r.flow, r.calls - 1, r})
+	}
+	r.table, r.depth, r.nested = outer, depth, r.nested[:nested]
+}
+
+func (r *run) deepen() {
+	r.depth++
+	r.Cost.Depth = max(r.Cost.Depth, r.depth)
+}
+
+// found runs the flow that a resubmit has found, if any.
+func (r *run) found(table uint8, f *flow.Flow) {
+	if f != nil {
 		r.resubmits++
 		r.table = table
 		r.execute(f)
 	}
-	r.table, r.depth, r.nested = outer, depth, r.nested[:nested]
 }
 
 func (r *run) apply(actions []flow.Action) {

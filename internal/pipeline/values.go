@@ -112,6 +112,15 @@ func (c Copies) Mask(f flow.Field) (mask flow.Bits) {
 	return mask
 }
 
+func (c Copies) writes(f flow.Field) bool {
+	for s := c.packed; s != ""; s = s[copySize:] {
+		if flow.Field(s[0]) == f {
+			return true
+		}
+	}
+	return false
+}
+
 // Filter returns the copies into the fields that keep accepts.
 func (c Copies) Filter(keep func(flow.Field) bool) Copies {
 	var buf [8 * copySize]byte
@@ -168,8 +177,8 @@ func (v Values) exact() Values {
 	return Values{Known: flow.NewMatch(terms...)}
 }
 
-// inPort is always a constant: see settle.
-func (v Values) inPort() uint32 { return uint32(v.Known.Get(flow.InPort).Value.Lo) }
+// InPort is always a constant: see settle.
+func (v Values) InPort() uint32 { return uint32(v.Known.Get(flow.InPort).Value.Lo) }
 
 // word is some bits on their way from one field to another, or on the stack.
 type word struct {
@@ -263,6 +272,10 @@ func (v Values) With(terms ...flow.Term) Values {
 
 // write replaces the bits of a term: by copies where those cover them, and else by its value.
 func (v Values) write(t flow.Term, copies []Copy) Values {
+	// Pipelines clear many registers that are zero already.
+	if t.Value.IsZero() && len(copies) == 0 && t.Field.Info().Pipeline && v.Known.Get(t.Field).Value.And(t.Mask).IsZero() && !v.Copied.writes(t.Field) {
+		return v
+	}
 	var copied flow.Bits
 	for _, c := range copies {
 		copied = copied.Or(c.Mask())

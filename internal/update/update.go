@@ -47,6 +47,14 @@ type Update struct {
 	OnlyKnownNAT bool // an open connection has no translation but one that a first packet can get at its tracker
 
 	Demands []Traffic // the model keeps the routes of these
+
+	Memory *Memory // nil for none
+}
+
+// Memory lets the models of one plan share what the checker has found. They must be built one at a time.
+type Memory struct {
+	Finest []Step // the smallest steps that the changes are likely to be posed in; nil if that is not known
+	Kept   any    // the checker's own
 }
 
 // Step is a change to one switch. Variables are numbered through the steps.

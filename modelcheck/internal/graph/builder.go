@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"cmp"
 	"context"
 	"sync"
 
@@ -18,24 +19,33 @@ type Builder struct {
 	survey
 	Assumed pipeline.Met // what the packets have met that rests on an assumption
 
-	mu       sync.Mutex // guards space once the graphs are built
-	space    *space.Space
+	*common
 	compiler *classify.Compiler
 
 	steps    [][]int     // by switch: indexes in Spec.Steps
 	firstVar []guard.Var // by step
 	stepOf   []int32     // by variable
 
-	headers    numbering[pipeline.Header]
 	resumes    numbering[resume]
 	scope      scope
 	admissions []admission // by host
 	selection  selection
 	links      links
 
-	// Only with OnlyKnownNAT.
-	translatings numbering[translating]
-	knownNATs    map[uint64][]pipeline.KnownNAT // by tracker
+	translatings numbering[translating] // only with OnlyKnownNAT
+
+	// Only if the classes are summed up. See origin.go.
+	origin      *Builder
+	varOfOrigin []guard.Var // nil if that is the builder itself
+	summed      *summed
+}
+
+// common is what a builder shares with its origin.
+type common struct {
+	mu        sync.Mutex // guards space once the graphs are built
+	space     *space.Space
+	headers   numbering[pipeline.Header]
+	knownNATs map[uint64][]pipeline.KnownNAT // by tracker; only with OnlyKnownNAT
 }
 
 // resume is a packet between two passes.
@@ -69,10 +79,24 @@ func (n *numbering[T]) of(value *T) int32 {
 
 // NewBuilder reads the tables once, to learn which packets matter.
 func NewBuilder(ctx context.Context, spec Spec) *Builder {
-	b := &Builder{
-		Spec: spec, space: space.New(ctx), steps: make([][]int, len(spec.Tables)),
-		headers: newNumbering[pipeline.Header](), resumes: newNumbering[resume](),
-		translatings: newNumbering[translating](), knownNATs: map[uint64][]pipeline.KnownNAT{},
+	if !spec.summarises() {
+		return newBuilder(ctx, spec, nil)
+	}
+	origin, vars := findOrigin(ctx, spec)
+	b := newBuilder(ctx, spec, origin)
+	b.origin, b.varOfOrigin = cmp.Or(origin, b), vars
+	return b
+}
+
+func newBuilder(ctx context.Context, spec Spec, origin *Builder) *Builder {
+	b := &Builder{Spec: spec, steps: make([][]int, len(spec.Tables)), resumes: newNumbering[resume](), translatings: newNumbering[translating]()}
+	switch {
+	case origin != nil:
+		b.common = origin.common
+	case spec.summarises():
+		b.common = newCommon(ctx, space.ForSummaries)
+	default:
+		b.common = newCommon(ctx, space.ForClasses)
 	}
 	b.compiler = classify.NewCompiler(b.space.Store)
 	for i := range spec.Steps {
@@ -90,8 +114,21 @@ func NewBuilder(ctx context.Context, spec Spec) *Builder {
 	return b
 }
 
+func newCommon(ctx context.Context, order *space.Order) *common {
+	return &common{space: space.New(ctx, order), headers: newNumbering[pipeline.Header](), knownNATs: map[uint64][]pipeline.KnownNAT{}}
+}
+
+func (b *Builder) isSummarised() bool { return b.space.Order == space.ForSummaries }
+
 // Vars counts the variables.
 func (b *Builder) Vars() int { return len(b.stepOf) }
+
+func (b *Builder) varsOf(sw int) (count int) {
+	for _, i := range b.steps[sw] {
+		count += b.Steps[i].Vars()
+	}
+	return count
+}
 
 // Flows counts the flows that are there at any time.
 func (b *Builder) Flows() int { return b.flows }
@@ -99,13 +136,14 @@ func (b *Builder) Flows() int { return b.flows }
 // Each builds the graph of every class that matters, and calls visit with one that is valid only during the call.
 func (b *Builder) Each(ctx context.Context, visit func(*Graph)) error {
 	defer b.space.Release()
+	if b.isSummarised() {
+		return b.eachSummed(ctx, visit)
+	}
 	x := newExplorer(b, b.scope.index)
 	x.tables.loadChanging()
 	if b.scope.translated != diagram.None {
-		// These are followed only to learn what the open connections are.
-		x.spawns = func(s Scenario) bool { return s.Connection == pipeline.New && b.Spawns != nil && b.Spawns(s) }
 		others := func(host int) diagram.Node { return b.space.AndNot(b.scope.translated, b.inScope(host)) }
-		if err := x.run(x.firstJobs(others), func(*Graph) {}); err != nil {
+		if err := x.scout(others); err != nil {
 			return err
 		}
 	}

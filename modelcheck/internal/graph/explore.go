@@ -65,6 +65,7 @@ func newExplorer(b *Builder, scope *space.Index) *explorer {
 		plainTrees: make([]*tree, b.Wiring.Sites()), entryTrees: make([]*tree, len(b.Network.Hosts)), trees: map[treeKey]*tree{},
 		forwarders: make([]*forwarder, len(b.Tables)), plain: make([]int32, b.Wiring.Sites()), rewritten: map[Node]int32{},
 	}
+	clear(b.selection.sourceOf) // it is stamped with the visits of an earlier explorer
 	x.oracle.explorer = x
 	x.merging = x.newMerging()
 	return x
@@ -240,8 +241,8 @@ func (x *explorer) next(from Site, to Node) int32 {
 
 // header returns a header less the bits that were written with what the class has anyway.
 func (x *explorer) header(id int32) int32 {
-	if id == 0 {
-		return 0
+	if id == 0 || x.g.summarised {
+		return id
 	}
 	if int(id) >= len(x.canonical) {
 		x.canonical = append(x.canonical, make([]stamped, len(x.headers.values))...)

@@ -25,10 +25,12 @@ type Spec struct {
 	Tests     []flow.Match
 	Named     []Site // ports that a property tells from the others of their switch
 
-	ExactPorts bool             // every arrival must be at its own port
-	Everything bool             // follow all packets, not just those that a step or a selector can touch
-	Only       []update.Traffic // if not nil, no other packet is sent; one that names no VLAN has no tag
-	Spawns     func(Scenario) bool
+	ExactPorts   bool             // every arrival must be at its own port
+	EveryCopy    bool             // even of those that meet no change, none may be left out
+	Unsummarised bool             // see ErrNoSummary
+	Everything   bool             // follow all packets, not just those that a step or a selector can touch
+	Only         []update.Traffic // if not nil, no other packet is sent; one that names no VLAN has no tag
+	Spawns       func(Scenario) bool
 
 	// Met, if not nil, is told of each switch that a packet reaches, with nil,
 	// and of each flow that a packet matches.
@@ -40,6 +42,7 @@ type Node struct {
 	Site   Site
 	Header int32 // see Builder.Header; 0 if nothing is rewritten
 	Pass   int32 // above 0 between two passes through a switch; Site and Header are then those of the arrival
+	Future int32 // in a summarised graph, it tells apart the states that go on differently
 	Mark   Mark
 }
 
@@ -86,8 +89,9 @@ type Graph struct {
 	Merged   bool // an arrival may stand for those at other ports of its switch; see Builder.Arrival
 	Passes   bool // some node is between two passes
 
-	passes   []*pass // by node; nil at an end
-	explorer *explorer
+	passes     []*pass // by node; nil at an end
+	explorer   *explorer
+	summarised bool
 }
 
 // Clone copies a graph out of the builder's buffers. It leaves out the sources, and cannot give its Fanout.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
 
@@ -15,6 +16,8 @@ type version[T any] struct {
 	item         *T
 	since, until guard.Var
 }
+
+func (v version[T]) changes() bool { return v.since != never || v.until != never }
 
 // edit is a flow or group that a variable adds or deletes.
 type edit[T any] struct {
@@ -33,6 +36,15 @@ func appendEdits[T any](edits []edit[T], items []T, deletes bool, v guard.Var, e
 		}
 	}
 	return edits, v
+}
+
+// editsOf appends a step's edits, with its variables from v on.
+func editsOf(s *update.Step, v guard.Var, flows []edit[flow.Flow], groups []edit[flow.Group]) ([]edit[flow.Flow], []edit[flow.Group]) {
+	flows, v = appendEdits(flows, s.Change.Delete, true, v, s.Each)
+	flows, v = appendEdits(flows, s.Change.Add, false, v, s.Each)
+	groups, v = appendEdits(groups, s.Change.AddGroups, false, v, s.Each)
+	groups, _ = appendEdits(groups, s.Change.DeleteGroups, true, v, s.Each)
+	return flows, groups
 }
 
 // sortRuns is a stable sort that is quick for one or two sorted runs, as a change's deletes and adds are.
@@ -87,11 +99,7 @@ func (b *Builder) histories(sw int) ([]version[flow.Flow], []version[flow.Group]
 	var flows []edit[flow.Flow]
 	var groups []edit[flow.Group]
 	for _, i := range b.steps[sw] {
-		c, each, v := &b.Steps[i].Change, b.Steps[i].Each, b.firstVar[i]
-		flows, v = appendEdits(flows, c.Delete, true, v, each)
-		flows, v = appendEdits(flows, c.Add, false, v, each)
-		groups, v = appendEdits(groups, c.AddGroups, false, v, each)
-		groups, _ = appendEdits(groups, c.DeleteGroups, true, v, each)
+		flows, groups = editsOf(&b.Steps[i], b.firstVar[i], flows, groups)
 	}
 	return history(b.Tables[sw].Flows, flows, func(a, b *flow.Flow) int { return a.Key().Compare(b.Key()) }),
 		history(b.Tables[sw].Groups, groups, func(a, b *flow.Group) int { return cmp.Compare(a.ID, b.ID) })

@@ -19,6 +19,7 @@ import (
 type oracle struct {
 	*explorer
 	pipeline.Choices
+	thread *thread // if not nil, it gives the answers, for each packet in turn
 
 	sw      int
 	holds   *held
@@ -40,6 +41,9 @@ var _ pipeline.Selective = (*oracle)(nil)
 
 // ask returns the class's answer, and records the question in the pass's decision tree.
 func (o *oracle) ask(q question) uint32 {
+	if o.thread != nil {
+		return o.thread.answer(q)
+	}
 	if i := slices.IndexFunc(o.answers, func(a answer) bool { return a.question == q }); i >= 0 {
 		return o.answers[i].value
 	}
@@ -62,6 +66,13 @@ func (o *oracle) leaf(f diagram.Node) diagram.Node {
 		return f
 	}
 	return diagram.Node(o.ask(question{leafOf, uint32(f)}))
+}
+
+func (o *oracle) Choose(n int) int {
+	if o.thread != nil && n > 1 {
+		return o.thread.choose(n)
+	}
+	return o.Choices.Choose(n)
 }
 
 func (o *oracle) Test(v pipeline.Values, want flow.Match) bool {
@@ -129,6 +140,7 @@ func (o *oracle) Lookup(id uint8, v pipeline.Values) *flow.Flow {
 	if t == nil || o.stuck {
 		return nil
 	}
+	o.space.Spend(lookupSteps)
 	f := o.lookUp(t, v, true)
 	if f != nil && o.Met != nil {
 		o.Met(o.sw, f)
@@ -235,16 +247,21 @@ func (o *oracle) settled(v guard.Var, isNew bool) bool {
 
 // precedes reports whether one of a switch's variables is sure to change before another.
 // Single flows may be put in any order.
-func (o *oracle) precedes(v, w guard.Var) bool {
-	first, then := &o.Steps[o.stepOf[v]], &o.Steps[o.stepOf[w]]
-	return o.stepOf[v] < o.stepOf[w] && !first.Each && !then.Each && !first.Unordered && !then.Unordered
+func (b *Builder) precedes(v, w guard.Var) bool {
+	first, then := &b.Steps[b.stepOf[v]], &b.Steps[b.stepOf[w]]
+	return b.stepOf[v] < b.stepOf[w] && !first.Each && !then.Each && !first.Unordered && !then.Unordered
 }
 
 func (o *oracle) isNew(v guard.Var) bool {
 	if isNew := o.settled(v, true); isNew || o.settled(v, false) {
 		return isNew
 	}
-	isNew := o.Choose(2) == 1
+	var isNew bool
+	if o.thread != nil {
+		isNew = o.thread.hasChanged(v)
+	} else {
+		isNew = o.Choose(2) == 1
+	}
 	o.assumed = append(o.assumed, guard.Is(v, isNew))
 	return isNew
 }

@@ -5,6 +5,9 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/pipeline"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/dataflow"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/outcome"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
 
@@ -32,11 +35,17 @@ type translating struct {
 func (o *oracle) ReadsNAT() bool { return o.readsNAT }
 
 func (o *oracle) Translated(tracker uint64, nat flow.NATArgs, packet pipeline.Values) {
-	if !o.OnlyKnownNAT || o.scenario.Connection != pipeline.New {
+	mode := o.scenario.Connection
+	if o.thread != nil {
+		mode = o.thread.mode
+	}
+	if !o.OnlyKnownNAT || mode != pipeline.New || o.thread != nil && !o.thread.sum.learning {
 		return
 	}
 	id := o.translatings.of(&translating{tracker, nat, packet})
-	if !slices.Contains(o.draft.nats, id) {
+	if o.thread != nil {
+		o.thread.notes = append(o.thread.notes, outcome.Item{Kind: outcome.NAT, Ref: id})
+	} else if !slices.Contains(o.draft.nats, id) {
 		o.draft.nats = append(o.draft.nats, id)
 	}
 }
@@ -46,57 +55,57 @@ func (o *oracle) NATs(tracker uint64) ([]pipeline.KnownNAT, bool) {
 	return o.knownNATs[tracker], o.OnlyKnownNAT
 }
 
+// scout follows some first packets only to learn what the open connections are.
+func (x *explorer) scout(packets func(host int) diagram.Node) error {
+	x.spawns = func(s Scenario) bool { return s.Connection == pipeline.New && x.Spawns != nil && x.Spawns(s) }
+	return x.run(x.firstJobs(packets), func(*Graph) {})
+}
+
 // learnNATs notes the translations that the finished graph gives to first packets.
 func (x *explorer) learnNATs() {
 	for _, p := range x.g.passes {
 		for i := 0; p != nil && i < len(p.nats); i++ {
-			t := x.translatings.values[p.nats[i]]
-			first := t.packet.Addresses(x.classHull())
-			known := x.knownNATs[t.tracker]
-			if at := slices.IndexFunc(known, func(k pipeline.KnownNAT) bool { return k.NATArgs == t.nat }); at >= 0 {
-				known[at].First = shared(known[at].First, first)
-			} else {
-				x.knownNATs[t.tracker] = append(known, pipeline.KnownNAT{NATArgs: t.nat, First: first})
-			}
+			x.learnNAT(p.nats[i], x.classHull())
 		}
 	}
 }
 
-// shared returns the bits that two matches fix alike.
-func shared(a, b flow.Match) flow.Match {
-	terms := slices.Collect(a.Terms())
-	for i, t := range terms {
-		other := b.Get(t.Field)
-		terms[i].Mask = t.Mask.And(other.Mask).AndNot(t.Value.Xor(other.Value))
+// learnNAT notes one of Builder.translatings, for packets that are sent with some bits.
+func (x *explorer) learnNAT(id int32, sent flow.Match) {
+	t := x.translatings.values[id]
+	first, known := t.packet.Addresses(sent), x.knownNATs[t.tracker]
+	if at := slices.IndexFunc(known, func(k pipeline.KnownNAT) bool { return k.NATArgs == t.nat }); at >= 0 {
+		known[at].First = dataflow.Shared(known[at].First, first)
+	} else {
+		x.knownNATs[t.tracker] = append(known, pipeline.KnownNAT{NATArgs: t.nat, First: first})
 	}
-	return flow.NewMatch(terms...)
 }
 
+func (t *translations) areTooMany() bool { return t.pieces > maxTranslated }
+
 func (x *explorer) countTranslated(pieces int) {
-	t := &x.translations
-	if !t.recalled || x.OnlyKnownNAT {
-		return
-	}
-	t.pieces += pieces
-	if t.pieces > maxTranslated {
-		x.fail(ErrManyTranslations)
+	if t := &x.translations; t.recalled && !x.OnlyKnownNAT {
+		t.pieces += pieces
 	}
 }
 
 // eachTranslatingMatch visits the matches of the unchanged flows that may give a connection a translation.
 func (b *Builder) eachTranslatingMatch(visit func(flow.Match)) {
 	for _, t := range b.Tables {
-		inGroups := slices.ContainsFunc(t.Groups, func(g flow.Group) bool {
-			return slices.ContainsFunc(g.Buckets, func(b flow.Bucket) bool { return translates(b.Actions) })
-		})
+		inGroups := slices.ContainsFunc(t.Groups, groupTranslates)
 		for i := range t.Flows {
-			f := &t.Flows[i]
-			if f.Do != nil && (translates(f.Do.Apply) || translates(f.Do.Write) || inGroups && len(f.Groups()) > 0) {
+			if f := &t.Flows[i]; flowTranslates(f) || inGroups && len(f.Groups()) > 0 {
 				visit(f.Match)
 			}
 		}
 	}
 }
+
+func groupTranslates(g flow.Group) bool {
+	return slices.ContainsFunc(g.Buckets, func(b flow.Bucket) bool { return translates(b.Actions) })
+}
+
+func flowTranslates(f *flow.Flow) bool { return translates(f.Do.Actions()) }
 
 func translates(actions []flow.Action) bool {
 	for a := range flow.Walk(actions) {

@@ -1,6 +1,8 @@
 package graph
 
 import (
+	"slices"
+
 	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
 	"github.com/cutover-sdn/cutover/openflow/flow"
@@ -16,6 +18,9 @@ func (b *Builder) Header(g *Graph, n int32) pipeline.Header {
 	defer b.mu.Unlock()
 	hull := b.space.Hull(g.Class.Set)
 	h.Fields = h.Fields.Given(hull)
+	h.Fields.Copied = h.Fields.Copied.Filter(func(f flow.Field) bool {
+		return len(f.Info().Needs) == 0 || slices.ContainsFunc(f.Info().Needs, hull.With(slices.Collect(h.Fields.Known.Terms())...).Overlaps)
+	})
 	for t := range h.Fields.Known.Terms() {
 		sent := hull.Get(t.Field)
 		sent.Mask = sent.Mask.AndNot(h.Fields.Copied.Mask(t.Field))
@@ -102,5 +107,5 @@ func (b *Builder) Cover(class Packets) []flow.Match {
 func (b *Builder) Plain(class Packets) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return b.space.Meets(class.Set, b.space.Unmarked())
+	return b.space.HasUnmarked(class.Set)
 }

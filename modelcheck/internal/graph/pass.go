@@ -89,8 +89,8 @@ func (x *explorer) interpret(t *tree, d *decision) *decision {
 	return o.at
 }
 
-// runSteps is about what running the pipeline costs, in the steps of a diagram.
-const runSteps = 16
+// About what it costs to start the pipeline, and to run one flow, in the steps of a diagram.
+const runSteps, lookupSteps = 8, 32
 
 // draft gathers the ways of one pass in buffers that the next one reuses.
 type draft struct {
@@ -154,7 +154,7 @@ func (d *draft) add(o *oracle, t *tree) {
 		w.group, w.bucket, w.share = uint16(slices.Index(d.groups, o.selected)+1), uint16(o.bucket), o.share
 	}
 	d.ways = append(d.ways, w)
-	d.addTrackers(o)
+	d.addTrackers(o.trackers, o.assumed)
 }
 
 func (d *draft) addCopies(o *oracle, t *tree, run *pipeline.Run) {
@@ -196,11 +196,11 @@ func (o *oracle) arrival(to Site, h pipeline.Header) Node {
 	return n
 }
 
-func (d *draft) addTrackers(o *oracle) {
-	d.tracks = d.tracks || len(o.trackers) > 0
+func (d *draft) addTrackers(ids []uint64, assumed []guard.Lit) {
+	d.tracks = d.tracks || len(ids) > 0
 	for _, after := range [...]bool{false, true} {
-		onSide := !slices.ContainsFunc(o.assumed, func(l guard.Lit) bool { return l.IsNew() != after })
-		for _, id := range o.trackers {
+		onSide := !slices.ContainsFunc(assumed, func(l guard.Lit) bool { return l.IsNew() != after })
+		for _, id := range ids {
 			if t := (tracker{id, after}); onSide && !slices.Contains(d.trackers, t) {
 				d.trackers = append(d.trackers, t)
 			}
@@ -254,7 +254,7 @@ func compareWays(a, b way) int {
 }
 
 func compareNodes(a, b Node) int {
-	return cmp.Or(cmp.Compare(a.Site, b.Site), cmp.Compare(a.Header, b.Header), cmp.Compare(a.Pass, b.Pass), cmp.Compare(a.Mark, b.Mark))
+	return cmp.Or(cmp.Compare(a.Site, b.Site), cmp.Compare(a.Header, b.Header), cmp.Compare(a.Pass, b.Pass), cmp.Compare(a.Future, b.Future), cmp.Compare(a.Mark, b.Mark))
 }
 
 // signature returns bytes that tell the draft from every other pass.
@@ -281,7 +281,7 @@ func (d *draft) signature(sw int) []byte {
 			put(uint64(l))
 		}
 		for _, c := range w.copies {
-			put(uint64(c.to.Site), uint64(c.to.Header), uint64(c.to.Pass), uint64(c.to.Mark), uint64(c.out+1))
+			put(uint64(c.to.Site), uint64(c.to.Header), uint64(c.to.Pass), uint64(c.to.Future), uint64(c.to.Mark), uint64(c.out+1))
 		}
 	}
 	return d.key

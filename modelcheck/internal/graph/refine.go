@@ -7,7 +7,6 @@ import (
 	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
-	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 )
 
 // Real tables make fewer classes than they have flows. Tables that multiply
@@ -34,7 +33,7 @@ type fact struct {
 
 // piece returns the job for some of the packets and hosts.
 func (j *job) piece(set diagram.Node, hosts []int32) job {
-	return job{Packets{set, j.class.Admitted}, j.scenario, slices.Clip(hosts), slices.Clip(j.facts), false}
+	return job{Packets{Set: set, Admitted: j.class.Admitted}, j.scenario, slices.Clip(hosts), slices.Clip(j.facts), false}
 }
 
 // run settles jobs, and those that they make, in waves. The jobs of a wave that have one class are joined.
@@ -124,6 +123,9 @@ func (x *explorer) settle(j *job, next []job, visit func(*Graph)) []job {
 
 func (x *explorer) count(pieces int) {
 	x.countTranslated(pieces)
+	if x.translations.areTooMany() {
+		x.fail(ErrManyTranslations)
+	}
 	// Each set of dead links sorts the packets that it turns aside anew.
 	limit := (spareClasses + classesPerFlow*x.flows) << (2 * x.LinkFailures)
 	if x.pieces += pieces; x.pieces > limit {
@@ -186,10 +188,10 @@ func (x *explorer) splitByDestination(set diagram.Node, stuck []*tree) []diagram
 		done[t.stuckAt.question] = true
 		f := diagram.Node(t.stuckAt.arg)
 		for i, n := 0, len(sets); i < n && !x.space.Spend(1); i++ {
-			if _, ok := x.space.Uniform(sets[i], f, space.DestinationEnd()); ok {
+			if _, ok := x.space.Uniform(sets[i], f, x.space.DestinationEnd); ok {
 				continue
 			}
-			for k, piece := range x.space.Split(sets[i], f, space.DestinationEnd()) {
+			for k, piece := range x.space.Split(sets[i], f, x.space.DestinationEnd) {
 				if k == 0 {
 					sets[i] = piece.Set
 				} else {

@@ -23,6 +23,9 @@ type scope struct {
 var everything = scope{set: diagram.All}
 
 func (b *Builder) newScope() scope {
+	if b.isSummarised() {
+		return scope{byHost: map[int]diagram.Node{}} // the summariser fills it in
+	}
 	// A reply has its ends swapped, so it meets other flows than those that its request can.
 	if b.Everything || b.selection.anyAnswers {
 		return everything
@@ -169,7 +172,7 @@ func (x *explorer) firstJobs(packets func(host int) diagram.Node) (jobs []job) {
 	s := x.space
 	x.admissions = x.admit()
 	add := func(host int, set diagram.Node) {
-		jobs = append(jobs, job{class: Packets{set, true}, hosts: []int32{int32(host)}})
+		jobs = append(jobs, job{class: Packets{Set: set, Admitted: true}, hosts: []int32{int32(host)}})
 		// What a host's filters drop is dropped throughout, so only a selector cares.
 		if admitted := x.admissions[host].set; admitted != diagram.All {
 			rejected := s.AndNot(s.And(set, x.selection.union(s)), admitted)

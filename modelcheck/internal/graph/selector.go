@@ -82,6 +82,21 @@ func (s *selection) union(in *space.Space) diagram.Node {
 	return s.all
 }
 
+// selectedOf returns the packets of a host that some selector takes.
+func (b *Builder) selectedOf(host int) diagram.Node {
+	takes := func(selector int32) bool {
+		s := &b.Selectors[selector]
+		return s.Hosts == nil && s.NotHost != host || slices.Contains(s.Hosts, host)
+	}
+	var sets []diagram.Node
+	for k, selectors := range b.selection.selectors {
+		if slices.ContainsFunc(selectors, takes) {
+			sets = append(sets, b.selection.sets[k])
+		}
+	}
+	return b.space.Union(sets)
+}
+
 // eachSource visits the sources that a selector is about.
 func (x *explorer) eachSource(selector *Selector, visit func(source int32)) {
 	for _, host := range selector.Hosts {

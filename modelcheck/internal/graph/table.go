@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/parallel"
+	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/classify"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
@@ -36,6 +37,7 @@ type tables struct {
 // held is everything that one switch holds at any time.
 type held struct {
 	tables []table
+	byID   []*table
 	groups []version[flow.Group]
 	ports  []portUse // by table, then for the groups; once it is needed
 }
@@ -44,10 +46,14 @@ type table struct {
 	id      uint8
 	flows   []version[flow.Flow] // from the highest priority down
 	reads   []flow.Term          // the masks of the bits that any of them matches on
+	fields  flow.FieldSet        // that those bits are in
 	jumps   bool                 // some flow only passes packets to another table
 	clauses bool                 // it has conjunctive flows
 	index   *space.Index         // once it is needed
 	plain   *view                // for a packet with none of those bits written
+
+	last       *view // it is often asked for twice in a row
+	lastValues pipeline.Values
 }
 
 func newTables(b *Builder, scope *space.Index) *tables {
@@ -88,6 +94,10 @@ func (ts *tables) load(sw int) *held {
 		h.tables = append(h.tables, newTable(flows[:n]))
 		flows = flows[n:]
 	}
+	for i := range h.tables {
+		t := &h.tables[i]
+		h.byID = append(append(h.byID, make([]*table, int(t.id)-len(h.byID))...), t)
+	}
 	ts.switches[sw] = h
 	return h
 }
@@ -100,6 +110,7 @@ func newTable(flows []version[flow.Flow]) table {
 			i := slices.IndexFunc(t.reads, func(r flow.Term) bool { return r.Field == term.Field })
 			if i < 0 {
 				i = len(t.reads)
+				t.fields.Add(term.Field)
 				t.reads = append(t.reads, flow.Term{Field: term.Field})
 			}
 			t.reads[i].Mask = t.reads[i].Mask.Or(term.Mask)
@@ -114,9 +125,8 @@ func isClause(f *flow.Flow) bool {
 }
 
 func (h *held) table(id uint8) *table {
-	i, ok := slices.BinarySearchFunc(h.tables, id, func(t table, id uint8) int { return int(t.id) - int(id) })
-	if !ok {
+	if int(id) >= len(h.byID) {
 		return nil
 	}
-	return &h.tables[i]
+	return h.byID[id]
 }

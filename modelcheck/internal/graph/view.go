@@ -22,6 +22,8 @@ type view struct {
 	// In the diagram, Since and Until have traded places. A table that is being
 	// emptied then shares the diagram of one that is being filled with the same flows.
 	reversed bool
+
+	tracked bool // the table reads what a tracker says; only for a summariser
 }
 
 type viewKey struct {
@@ -35,7 +37,7 @@ type likeKey struct {
 }
 
 type shapeKey struct {
-	values pipeline.Values
+	copies pipeline.Copies
 	rules  string
 }
 
@@ -75,20 +77,28 @@ func (t *table) seen(v pipeline.Values) pipeline.Values {
 }
 
 func (ts *tables) view(t *table, values pipeline.Values) *view {
-	key := viewKey{t, t.seen(values)}
-	if key.values == (pipeline.Values{}) {
-		if t.plain == nil {
-			ts.found = ts.possible(t, flow.Match{})
-			t.plain = ts.newView(t, key.values)
-		}
-		return t.plain
+	if t.last != nil && t.lastValues == values {
+		return t.last
 	}
+	key := viewKey{t, values.Filter(t.fields.Has)}
 	v := ts.views[key]
 	if v == nil {
-		v = ts.viewLike(t, key.values)
+		v = ts.viewOfSeen(t, t.seen(values))
 		ts.views[key] = v
 	}
+	t.last, t.lastValues = v, values
 	return v
+}
+
+func (ts *tables) viewOfSeen(t *table, seen pipeline.Values) *view {
+	if seen != (pipeline.Values{}) {
+		return ts.viewLike(t, seen)
+	}
+	if t.plain == nil {
+		ts.found = ts.possible(t, flow.Match{})
+		t.plain = ts.newView(t, seen)
+	}
+	return t.plain
 }
 
 // viewLike shares a view among the values that leave the same flows, as most of a switch's ports do.
@@ -136,19 +146,36 @@ func (ts *tables) newView(t *table, values pipeline.Values) *view {
 	ts.describe(t, v)
 	ts.key, ts.foundMatches = ts.key[:0], ts.foundMatches[:0]
 	for k, i := range ts.found {
-		ts.foundMatches = append(ts.foundMatches, ts.matches.of(&t.flows[i].item.Match))
+		open := undecided(t.flows[i].item.Match, values.Known)
+		ts.foundMatches = append(ts.foundMatches, ts.matches.of(&open))
 		c := ts.rules[k].Candidate
 		c.Tied = k > 0 && ts.rules[k-1].Priority == ts.rules[k].Priority
 		ts.key = c.AppendKey(binary.AppendUvarint(ts.key, uint64(ts.foundMatches[k])))
 	}
-	key := shapeKey{values, string(ts.key)}
+	// The ports of one security group have the same rules, but each its own tracker.
+	copies, tracker := ts.b.space.WithAnyTracker(values.Copied)
+	key := shapeKey{copies, string(ts.key)}
 	root, ok := ts.shapes[key]
 	if !ok {
-		root = ts.compile(t, values)
+		root = ts.compile(copies)
 		ts.shapes[key] = root
 	}
-	v.root = root
+	v.root, v.tracked = ts.b.space.ForTracker(root, tracker), tracker != 0
 	return v
+}
+
+// undecided returns what a match asks beyond the known bits.
+func undecided(m, known flow.Match) flow.Match {
+	if known == (flow.Match{}) {
+		return m
+	}
+	var buf [16]flow.Term
+	terms := buf[:0]
+	for t := range m.Terms() {
+		t.Mask = t.Mask.AndNot(known.Get(t.Field).Mask)
+		terms = append(terms, t)
+	}
+	return flow.NewMatch(terms...)
 }
 
 // describe sets ts.rules for the flows found, but for their literals, and numbers what they do in the view.
@@ -183,18 +210,18 @@ func (ts *tables) describe(t *table, v *view) {
 	}
 }
 
-func (ts *tables) compile(t *table, values pipeline.Values) diagram.Node {
+func (ts *tables) compile(copies pipeline.Copies) diagram.Node {
 	rules := ts.rules[:0]
 	const usualLiterals = 48 // the Ethernet type and an IPv4 address
 	ts.literals = slices.Grow(ts.literals[:0], usualLiterals*len(ts.found))
-	for k, i := range ts.found {
+	for k, match := range ts.foundMatches {
 		rule := ts.rules[k]
-		if values == (pipeline.Values{}) {
-			rule.Literals = ts.plainLiterals(ts.foundMatches[k])
+		if copies.IsEmpty() {
+			rule.Literals = ts.plainLiterals(match)
 		}
 		if rule.Literals == nil {
 			start := len(ts.literals)
-			literals, possible := ts.b.space.Literals(ts.literals, values, t.flows[i].item.Match)
+			literals, possible := ts.b.space.Literals(ts.literals, pipeline.Values{Copied: copies}, ts.matches.values[match])
 			if !possible {
 				continue
 			}

@@ -6,21 +6,17 @@ import (
 )
 
 // match turns literals, in order, into a match on the packet as sent. It leaves out what trackers say.
-func match(literals []diagram.Literal) flow.Match {
+func (o *Order) match(literals []diagram.Literal) flow.Match {
 	var terms []flow.Term
-	next := 0
 	for _, l := range literals {
-		if l.Var < vars.headerStart {
+		if !o.inHeader(l.Var) {
 			continue
 		}
-		for next < len(vars.order) && vars.first[vars.order[next]] <= l.Var {
-			next++
-		}
-		f := vars.order[next-1]
+		f, offset := o.FieldOf(l.Var)
 		if len(terms) == 0 || terms[len(terms)-1].Field != f {
 			terms = append(terms, flow.Term{Field: f})
 		}
-		t, bit := &terms[len(terms)-1], Bit(f.Info().Width-1-int(l.Var-vars.first[f]))
+		t, bit := &terms[len(terms)-1], Bit(offset)
 		t.Mask = t.Mask.Or(bit)
 		if l.One {
 			t.Value = t.Value.Or(bit)
@@ -39,20 +35,20 @@ func Bit(n int) flow.Bits {
 
 // Hull returns the bits that all the packets of a set share. The set must not be empty.
 func (s *Space) Hull(set diagram.Node) flow.Match {
-	return match(s.Fixed(set, vars.headerStart, vars.end))
+	return s.match(s.Fixed(set, s.headerStart, s.end))
 }
 
 // Example returns a match of few fields for some packets of a set, which must
 // not be empty. A host can send them, and a switch takes the match.
 func (s *Space) Example(set diagram.Node) flow.Match {
-	example := match(s.Witness(set))
+	example := s.match(s.Witness(set))
 	for _, protocol := range familiar {
 		if example.Get(protocol.Field).Mask.IsZero() {
 			continue
 		}
 		if narrower := s.And(set, s.Sent(flow.NewMatch(protocol))); narrower != diagram.None {
 			set = narrower
-			example = match(s.Witness(set))
+			example = s.match(s.Witness(set))
 		}
 	}
 	return sendable(example, true)
@@ -75,7 +71,7 @@ func (s *Space) Cover(set diagram.Node) (matches []flow.Match) {
 	}
 	seen := map[flow.Match]bool{}
 	for _, p := range paths {
-		if m := sendable(match(p), false); !seen[m] {
+		if m := sendable(s.match(p), false); !seen[m] {
 			seen[m] = true
 			matches = append(matches, m)
 		}
@@ -97,4 +93,25 @@ func sendable(m flow.Match, narrow bool) (kept flow.Match) {
 		kept = kept.With(t)
 	}
 	return kept
+}
+
+// Headers returns the packets that are in a set for some values of the variables that are not their header's.
+func (s *Space) Headers(set diagram.Node) diagram.Node {
+	return s.Substitute(set, diagram.Leaves, func(v diagram.Var) diagram.Source {
+		if s.inHeader(v) {
+			return diagram.Source(v)
+		}
+		return diagram.Either
+	})
+}
+
+// FromAnySource returns the packets that differ from one of a set in no more than their sources.
+func (s *Space) FromAnySource(set diagram.Node) diagram.Node {
+	first := s.Variable(flow.EthType, 0) + 1
+	return s.Substitute(set, s.SourceEnd, func(v diagram.Var) diagram.Source {
+		if v < first {
+			return diagram.Source(v)
+		}
+		return diagram.Either
+	})
 }

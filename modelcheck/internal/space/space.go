@@ -10,84 +10,44 @@ import (
 	"cmp"
 	"context"
 	"math/bits"
-	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
 
-// destinations are the fields that networks forward on. They get the first
-// variables, so that the top of a diagram routes and the rest filters.
-var destinations = []flow.Field{flow.EthType, flow.EthDst, flow.MPLSLabel, flow.IPv4Dst, flow.IPv6Dst, flow.ARPTPA}
-
-// variables places the fields of one origin, each from its most significant bit down.
-type variables struct {
-	order []flow.Field     // of the header
-	first [256]diagram.Var // by field
-
-	headerStart, destinationEnd, end diagram.Var
-}
-
-var vars = placeFields()
-
-// firstSent is the first variable of the packet as sent. Those of trackers come
-// before it, the last one met first: a class is cut by what a tracker says after
-// it has been cut by its headers, and the pieces then share the headers' diagram.
-const firstSent diagram.Var = 1 << 31
-
-func placeFields() (v variables) {
-	place := func(f flow.Field) {
-		v.order = append(v.order, f)
-		v.first[f] = v.end
-		v.end += diagram.Var(f.Info().Width)
-	}
-	v.end = firstSent
-	for _, f := range flow.Fields() {
-		if f.Info().Pipeline {
-			place(f)
-		}
-	}
-	v.headerStart, v.order = v.end, nil
-	for _, f := range destinations {
-		place(f)
-	}
-	v.destinationEnd = v.end
-	for _, f := range flow.Fields() {
-		if !f.Info().Pipeline && !slices.Contains(destinations, f) {
-			place(f)
-		}
-	}
-	return v
-}
-
-// DestinationEnd is the first variable that is no part of a destination.
-func DestinationEnd() diagram.Var { return vars.destinationEnd }
-
 // Space is a store whose variables are the bits of packets.
 type Space struct {
 	*diagram.Store
-	origins  map[uint64]diagram.Var // by tracker: how far its variables are before those of the packet
+	*Order
+	origins  map[uint64]diagram.Var // by tracker: how far its variables are from those of the packet
 	literals []diagram.Literal
 }
 
 // New returns a space that stops with its context.
-func New(ctx context.Context) *Space {
-	return &Space{Store: diagram.NewStore(ctx), origins: map[uint64]diagram.Var{0: 0}}
+func New(ctx context.Context, order *Order) *Space {
+	return &Space{Store: diagram.NewStore(ctx), Order: order, origins: map[uint64]diagram.Var{0: 0}}
 }
 
-// bit returns the variable of a field's bit, counted from the least significant.
+// bit is Variable for any origin.
 func (s *Space) bit(tracker uint64, f flow.Field, offset int) diagram.Var {
-	before, ok := s.origins[tracker]
+	distance, ok := s.origins[tracker]
 	if !ok {
-		size := vars.end - firstSent
-		before = diagram.Var(len(s.origins)) * size
-		if before > firstSent-size {
+		size := s.end - firstSent
+		distance = diagram.Var(len(s.origins)) * size
+		if distance > region-size {
 			s.Err = cmp.Or(s.Err, diagram.ErrTooLarge)
 		}
-		s.origins[tracker] = before
+		s.origins[tracker] = distance
 	}
-	return vars.first[f] + diagram.Var(f.Info().Width-1-offset) - before
+	v := s.Variable(f, offset)
+	switch {
+	case tracker == 0 || s.Order == ForClasses:
+		return v - distance
+	case f.Info().Pipeline:
+		return v - firstSent + FirstState + distance
+	}
+	return v - firstSent + firstStored + distance
 }
 
 // Literals appends, in order, what a match asks of a packet that has been
@@ -109,12 +69,12 @@ func (s *Space) Literals(dst []diagram.Literal, v pipeline.Values, m flow.Match)
 		}
 		info := t.Field.Info()
 		if !info.Pipeline {
-			dst = appendBits(dst, vars.first[t.Field]+diagram.Var(info.Width-1), t.Value, open)
+			dst = appendBits(dst, s.Variable(t.Field, 0), t.Value, open)
 		} else if !t.Value.And(open).IsZero() {
 			return dst[:start], false
 		}
 	}
-	own, ok := normalize(dst[start:])
+	own, ok := diagram.Normalize(dst[start:])
 	return dst[:start+len(own)], ok
 }
 
@@ -130,25 +90,6 @@ func appendBits(dst []diagram.Literal, last diagram.Var, value, mask flow.Bits) 
 	half(last-64, value.Hi, mask.Hi)
 	half(last, value.Lo, mask.Lo)
 	return dst
-}
-
-// normalize sorts literals and drops repeats. It reports false if two contradict each other.
-func normalize(literals []diagram.Literal) ([]diagram.Literal, bool) {
-	sorted := true
-	for i := 1; i < len(literals) && sorted; i++ {
-		sorted = literals[i-1].Var < literals[i].Var
-	}
-	if sorted {
-		return literals, true
-	}
-	slices.SortFunc(literals, func(a, b diagram.Literal) int { return cmp.Compare(a.Var, b.Var) })
-	literals = slices.Compact(literals)
-	for i := 1; i < len(literals); i++ {
-		if literals[i-1].Var == literals[i].Var {
-			return nil, false
-		}
-	}
-	return literals, true
 }
 
 // Matching returns the packets that a match takes once they are rewritten as v says.
@@ -205,18 +146,4 @@ func constants(v, other pipeline.Values) flow.Match {
 		spell(c.To)
 	}
 	return known
-}
-
-// Unmarked returns the packets for which no tracker has a mark, a label or a translation.
-func (s *Space) Unmarked() diagram.Node {
-	var literals []diagram.Literal
-	for tracker := range s.origins {
-		if tracker != 0 {
-			literals = appendBits(literals, s.bit(tracker, flow.CTState, 0), flow.Bits{}, flow.Bits{Lo: flow.CTSrcNAT | flow.CTDstNAT})
-			literals = appendBits(literals, s.bit(tracker, flow.CTMark, 0), flow.Bits{}, flow.CTMark.FullMask())
-			literals = appendBits(literals, s.bit(tracker, flow.CTLabel, 0), flow.Bits{}, flow.CTLabel.FullMask())
-		}
-	}
-	literals, _ = normalize(literals)
-	return s.Cube(literals)
 }

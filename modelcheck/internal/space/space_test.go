@@ -20,7 +20,7 @@ func randomMatch(r *rand.Rand) flow.Match {
 }
 
 func TestTheIndexAndTheDiagramsAgreeWithMatches(t *testing.T) {
-	s := New(t.Context())
+	s := New(t.Context(), ForClasses)
 	for seed := range uint64(100) {
 		r := rand.New(rand.NewPCG(seed, 0))
 		matches := make([]flow.Match, r.IntN(100))

@@ -1,0 +1,275 @@
+package graph
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/pipeline"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/dataflow"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/outcome"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
+	"github.com/cutover-sdn/cutover/openflow/flow"
+)
+
+// ErrNoSummary says that a Spec needs Unsummarised: its summaries fill the store.
+var ErrNoSummary = errors.New("the pipeline's summaries are too large")
+
+// summariser finds the classes of long pipelines, such as OVN's. Splitting a class
+// at each lookup would multiply the distinctions of all the tables, and run them
+// again for each pair of hosts. So it works out what each resubmit, pass and arrival
+// does with all packets at once, and uses that wherever the same fields matter.
+//
+// It leaves to splitting the packets that a property selects, and those that it
+// cannot sum up: they loop, or meet an action set, a timeout or a port that may be down.
+type summariser struct {
+	*explorer
+	outcomes *outcome.Store
+	programs []*dataflow.Program
+	reach    *dataflow.Reach // to a change, or to a translation that must be learned
+
+	calls    map[callKey]*summary
+	arrivals map[arrivalKey]*summary
+	resumes  map[resumeKey]*summary
+	scouting bool // they say only which packets meet a change, and stop at the first
+	learning bool // they go on, and also say which translations first packets get
+	nesting  int
+	host     int  // whose packets are being followed
+	widened  bool // they stand for those of any source
+
+	stops    numbering[copyTo]
+	returned numbering[pipeline.Frame]
+	trackers numbering[uint64]
+
+	connection diagram.Node    // the pipeline.Connection that a packet has
+	rough      *diagram.Mapper // frees the variables of states in a set
+	sources    *diagram.Mapper // frees those behind the sources
+	protocols  *diagram.Mapper // and those behind the Ethernet type
+	forks      map[[2]diagram.Node][]branch
+	choices    int32       // how many have been made
+	choiceVars diagram.Var // and how many variables those use
+}
+
+// With fewer tables than this, a switch has too few distinctions to multiply, and splitting is quicker.
+const minSummarisedTables = 12
+
+// summarises reports whether the classes are found by a summariser.
+func (b *Spec) summarises() bool {
+	followsAll := b.Everything || b.Strict || b.Only != nil || b.Met != nil || len(b.Demands) > 0 || b.LinkFailures > 0
+	if followsAll || b.Unsummarised || slices.ContainsFunc(b.Selectors, func(s Selector) bool { return s.Reply }) {
+		return false
+	}
+	return slices.ContainsFunc(b.Tables, func(t flow.Table) bool {
+		if len(t.Flows) == 0 || t.Flows[len(t.Flows)-1].Table+1 < minSummarisedTables {
+			return false
+		}
+		tables := 1
+		for i := 1; i < len(t.Flows); i++ {
+			tables += int(bit(t.Flows[i].Table != t.Flows[i-1].Table))
+		}
+		return tables >= minSummarisedTables
+	})
+}
+
+func newSummariser(x *explorer) *summariser {
+	s := &summariser{
+		explorer: x,
+		stops:    newNumbering[copyTo](), returned: newNumbering[pipeline.Frame](), trackers: newNumbering[uint64](),
+		forks: map[[2]diagram.Node][]branch{},
+	}
+	x.space.ExpectSmall()
+	s.rough, s.sources = s.freeing(space.FirstState), s.freeing(s.space.SourceEnd)
+	s.protocols = s.freeing(s.space.Variable(flow.EthType, 0) + 1)
+	s.outcomes = outcome.NewStore(x.space.Store, outcome.Network{
+		Dropped: s.stops.of(&copyTo{Node{Site: Dropped}, -1}), NotCovered: s.stops.of(&copyTo{Node{Site: NotCovered}, -1}),
+		Site: func(stop int32) int { return int(s.stops.values[stop].to.Site) }, PlainSites: int(firstHost),
+		Possible: x.isPossible,
+	})
+	s.analyse()
+	return s
+}
+
+// isPossible reports whether a guard has no step of a switch made before an earlier one.
+func (b *Builder) isPossible(lits []guard.Lit) bool {
+	for i, earlier := range lits {
+		for _, later := range lits[i+1:] {
+			if !earlier.IsNew() && later.IsNew() && b.precedes(earlier.Var(), later.Var()) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+func (s *summariser) analyse() {
+	targets := make([]map[*flow.Flow]bool, len(s.Tables))
+	switches := make([]dataflow.Switch, len(s.Tables))
+	for sw := range switches {
+		h, held := s.tables.load(sw), &switches[sw]
+		targets[sw] = map[*flow.Flow]bool{}
+		groupsMatter := false
+		for _, g := range h.groups {
+			held.Groups = append(held.Groups, g.item)
+			groupsMatter = groupsMatter || g.changes() || groupTranslates(*g.item)
+		}
+		for _, t := range h.tables {
+			for _, f := range t.flows {
+				held.Flows = append(held.Flows, f.item)
+				if f.changes() || groupsMatter && len(f.item.Groups()) > 0 || flowTranslates(f.item) {
+					targets[sw][f.item] = true
+				}
+			}
+		}
+	}
+	s.programs = dataflow.NewPrograms(s.Network, s.Wiring.Medium, switches)
+	s.reach = dataflow.NewReach(s.space, s.programs, func(sw int, f *flow.Flow) bool { return targets[sw][f] })
+}
+
+// sending is what becomes of one host's packets.
+type sending struct {
+	outcome diagram.Node
+	wanted  diagram.Node // the packets that meet a change, and are not left
+	left    diagram.Node // to splitting
+}
+
+// summed is the classes that a summariser has found.
+type summed struct {
+	outcomes *outcome.Store
+	stops    []copyTo
+	trackers []uint64
+	modes    []pipeline.Connection
+
+	classes [][]outcome.Class // by host
+	left    []diagram.Node    // by host: the packets that are left to splitting
+}
+
+func (s *summariser) sumUp() (*summed, error) {
+	hosts, modes := s.scoutHosts(), s.modes()
+	s.begin(false, modes)
+	for _, host := range s.widestFirst(hosts) {
+		s.follow(&hosts[host], host)
+	}
+	if s.translations.areTooMany() {
+		return nil, ErrManyTranslations
+	}
+	s.begin(false, modes) // frees the summaries
+	options := outcome.Options{EveryCopy: s.EveryCopy}
+	if s.ExactPorts {
+		options.Respell = s.respell
+	}
+	all := &summed{outcomes: s.outcomes, modes: modes}
+	for _, h := range hosts {
+		all.classes, all.left = append(all.classes, s.outcomes.Classes(h.wanted, h.outcome, options)), append(all.left, h.left)
+	}
+	all.stops, all.trackers = s.stops.values, s.trackers.values
+	if errors.Is(s.space.Err, diagram.ErrTooLarge) {
+		return nil, ErrNoSummary
+	}
+	return all, s.space.Err
+}
+
+// scoutHosts finds the packets that meet a change. Where it must, it first learns what translations connections can have.
+func (s *summariser) scoutHosts() []sending {
+	hosts, modes := s.unscouted(), s.modes()
+	if !s.OnlyKnownNAT && s.scoutAll(hosts, modes) {
+		return hosts
+	}
+	hosts = s.unscouted()
+	s.OnlyKnownNAT, s.learning, s.translations = true, true, translations{}
+	s.scoutAll(hosts, modes[:1])
+	s.learning = false
+	_ = s.scout(func(host int) diagram.Node { return hosts[host].left }) // an error stays in the store
+	s.scoutAll(hosts, modes)
+	return hosts
+}
+
+func (s *summariser) unscouted() []sending {
+	hosts := make([]sending, len(s.Network.Hosts))
+	for host := range hosts {
+		hosts[host].left = s.selectedOf(host)
+	}
+	return hosts
+}
+
+// widestFirst orders hosts by how simple their wanted packets are. The others then find most summaries complete.
+func (s *summariser) widestFirst(hosts []sending) []int {
+	order, sizes := make([]int, len(hosts)), make([]int, len(hosts))
+	for host := range hosts {
+		order[host], sizes[host] = host, s.space.Nodes(hosts[host].wanted, math.MaxInt)
+	}
+	slices.SortStableFunc(order, func(a, b int) int { return sizes[a] - sizes[b] })
+	return order
+}
+
+// begin starts summaries of one kind.
+func (s *summariser) begin(scouting bool, modes []pipeline.Connection) {
+	s.scouting, s.connection = scouting, s.space.Leaf(uint32(modes[0]))
+	for _, mode := range modes[1:] {
+		s.connection = s.space.If(s.inMode(mode), s.space.Leaf(uint32(mode)), s.connection)
+	}
+	s.calls, s.arrivals, s.resumes = map[callKey]*summary{}, map[arrivalKey]*summary{}, map[resumeKey]*summary{}
+}
+
+func (s *summariser) modes() []pipeline.Connection {
+	modes := []pipeline.Connection{pipeline.New}
+	for _, mode := range [...]pipeline.Connection{pipeline.Established, pipeline.Any} {
+		if s.Spawns != nil && s.Spawns(Scenario{Connection: mode}) {
+			modes = append(modes, mode)
+		}
+	}
+	return modes
+}
+
+// scoutAll finds the packets that meet a change if their connections are in some modes, or else learns
+// their translations. It gives up, and reports false, if open connections have too many of those.
+func (s *summariser) scoutAll(hosts []sending, modes []pipeline.Connection) bool {
+	s.begin(true, modes)
+	for host := range hosts {
+		h, at := &hosts[host], s.Network.Hosts[host].At
+		entered := pipeline.Values{}.With(flow.Exact(flow.InPort, uint64(at.Number)))
+		may := s.space.And(s.frames(host), s.space.AsSent(s.reach.From(at.Switch, 0, nil), entered))
+		h.wanted = s.space.AndNot(may, h.left)
+		s.follow(h, host)
+		if s.translations.areTooMany() {
+			return false
+		}
+		if s.learning {
+			s.outcomes.EachNAT(h.wanted, h.outcome, func(set diagram.Node, nat int32) { s.learnNAT(nat, s.space.Hull(set)) })
+		} else {
+			h.wanted = s.space.And(h.wanted, s.rough.Apply(s.outcomes.Flagged(h.outcome, outcome.Consulted)))
+		}
+	}
+	return true
+}
+
+// follow works out what becomes of a host's wanted packets.
+func (s *summariser) follow(h *sending, host int) {
+	if h.wanted == diagram.None || s.space.Err != nil {
+		h.outcome = diagram.None
+		return
+	}
+	s.host = host
+	h.outcome = s.arrive(copyTo{Node{Site: s.Wiring.Entry(host)}, -1}, h.wanted).outcome
+	if s.translations.areTooMany() {
+		return
+	}
+	hard := s.space.Headers(s.space.And(h.wanted, s.outcomes.Flagged(h.outcome, outcome.Hard)))
+	h.left, h.wanted = s.space.Or(h.left, hard), s.space.AndNot(h.wanted, hard)
+}
+
+// inMode returns the packets whose connection is in one mode. Its variables are the first of the states.
+func (b *Builder) inMode(mode pipeline.Connection) diagram.Node {
+	return b.space.Cube([]diagram.Literal{{Var: space.FirstState, One: mode == pipeline.Any}, {Var: space.FirstState + 1, One: mode == pipeline.Established}})
+}
+
+// respell returns a function that leaves out of a stop's header the bits that a set's packets have anyway.
+func (s *summariser) respell(set diagram.Node) func(stop int32) int32 {
+	s.reset(&job{class: Packets{Set: set}})
+	return func(stop int32) int32 {
+		c := s.stops.values[stop]
+		c.to.Header = s.header(c.to.Header)
+		return s.stops.of(&c)
+	}
+}

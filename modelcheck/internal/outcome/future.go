@@ -1,0 +1,170 @@
+package outcome
+
+import (
+	"cmp"
+	"encoding/binary"
+	"slices"
+
+	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
+)
+
+// Future is all that can become of a packet from the start of a pass on, in every mixture of old and new tables.
+type Future struct {
+	Ways    []Way
+	Changes bool // a change matters to the pass itself, if only to its way through what is not modelled
+
+	unseen            bool // it does so although the ways may not show it
+	traits            traits
+	rank              int
+	always, sometimes []Item // those of every way, and the others; once they are needed
+}
+
+// Way is the items that one choice of tables, ties and buckets makes.
+type Way struct {
+	Guard []guard.Lit
+	list  int32
+}
+
+// Future returns the future that an Item refers to.
+func (s *Store) Future(id int32) *Future { return s.futures[id] }
+
+// Items returns a way's items, which must not be changed.
+func (s *Store) Items(w Way) []Item { return s.lists[w.list].items }
+
+// maxWays bounds the mixtures of one pass.
+const maxWays = 1 << 12
+
+// tooHard stands for the future of a pass that cannot be summed up.
+const tooHard = -1
+
+// Arrive ends the outcome of a first pass through a switch. It returns that of the copy which gets there.
+func (s *Store) Arrive(f diagram.Node, stop int32) diagram.Node {
+	return s.seal(f, func(future int32) []Item { return []Item{{Arrival, stop, future}} })
+}
+
+// Continue ends the outcome of a later pass. It returns what that adds to the pass before.
+func (s *Store) Continue(f diagram.Node) diagram.Node { return s.seal(f, s.later) }
+
+// InAnyMixture ends the outcome of a pass that lists no copies. It keeps all that happens in some way.
+func (s *Store) InAnyMixture(f diagram.Node) diagram.Node {
+	return s.anyMixture.Apply(s.changesLast(f))
+}
+
+func (s *Store) merge(mixtures diagram.Node) diagram.Node {
+	var leaves []diagram.Node
+	s.EachLeaf(mixtures, func(value uint32) bool {
+		leaves = append(leaves, s.Leaf(value))
+		return true
+	})
+	l := s.leafAt(s.Join(leaves, 0, nil))
+	return s.node(leaf{l.list, l.flags & (Consulted | Hard)})
+}
+
+func (s *Store) changesLast(f diagram.Node) diagram.Node {
+	return s.Substitute(f, space.EarlyEnd, func(v diagram.Var) diagram.Source { return diagram.Source(space.FirstChange + v) })
+}
+
+// seal turns the variables of changes and choices into ways. Those of another pass are free to differ.
+func (s *Store) seal(f diagram.Node, items func(future int32) []Item) diagram.Node {
+	return s.NewMapper(space.FirstChange, func(mixtures diagram.Node) diagram.Node {
+		future, ok := s.sealed[mixtures]
+		if !ok {
+			future = s.sealMixtures(mixtures)
+			s.sealed[mixtures] = future
+		}
+		if future == tooHard {
+			return s.Of(Hard)
+		}
+		return s.Of(0, items(future)...)
+	}).Apply(s.changesLast(f))
+}
+
+// bareLeaf keeps only the flags that outlast a pass, and gives a packet that is not sent its end.
+func (s *Store) bareLeaf(l leaf) diagram.Node {
+	switch {
+	case l.flags&Hard != 0:
+		return s.node(l)
+	case l.flags&Uncovered != 0:
+		return s.Of(l.flags&Consulted, append([]Item{{Kind: End, Stop: s.net.NotCovered}}, s.lists[l.list].items...)...)
+	}
+	return s.node(leaf{list: s.orDropped(l.list)})
+}
+
+func (s *Store) orDropped(list int32) int32 {
+	items := s.lists[list].items
+	if len(items) > 0 && items[0].Kind < Tracker {
+		return list
+	}
+	return s.listOf(append([]Item{{Kind: End, Stop: s.net.Dropped}}, items...))
+}
+
+func (s *Store) sealMixtures(mixtures diagram.Node) int32 {
+	var ways []Way
+	changes, paths := false, 0
+	complete := s.EachPath(s.bare.Apply(mixtures), func(path []diagram.Literal, n diagram.Node) bool {
+		w, l := Way{}, s.leafAt(n)
+		for _, literal := range path {
+			if literal.Var < space.FirstChoice {
+				w.Guard = append(w.Guard, guard.Is(guard.Var(literal.Var-space.FirstChange), literal.One))
+			}
+		}
+		paths++
+		if !s.net.Possible(w.Guard) {
+			return paths < maxWays
+		}
+		w.list, changes = l.list, changes || l.flags&Consulted != 0
+		ways = append(ways, w)
+		return paths < maxWays && l.flags&Hard == 0
+	})
+	if !complete || len(ways) == 0 {
+		return tooHard
+	}
+	return s.futureOf(ways, changes)
+}
+
+// futureOf numbers a future.
+func (s *Store) futureOf(ways []Way, unseen bool) int32 {
+	if !slices.ContainsFunc(ways, func(w Way) bool { return w.list != ways[0].list }) {
+		ways = []Way{{list: ways[0].list}}
+	}
+	compare := func(a, b Way) int { return cmp.Or(slices.Compare(a.Guard, b.Guard), cmp.Compare(a.list, b.list)) }
+	slices.SortFunc(ways, compare)
+	ways = slices.CompactFunc(ways, func(a, b Way) bool { return compare(a, b) == 0 })
+	f := Future{Ways: ways, Changes: unseen, unseen: unseen}
+	s.key = s.key[:0]
+	for i, w := range ways {
+		s.key = binary.AppendUvarint(binary.AppendUvarint(s.key, uint64(w.list)), uint64(len(w.Guard)))
+		for _, l := range w.Guard {
+			s.key = binary.AppendUvarint(s.key, uint64(l))
+		}
+		f.Changes, f.traits = f.Changes || len(w.Guard) > 0, f.traits|s.lists[w.list].traits
+		f.rank = max(f.rank, s.lists[w.list].rank)
+		if i > 0 && slices.Equal(w.Guard, ways[i-1].Guard) {
+			f.traits |= chooses
+		}
+	}
+	if f.Changes {
+		f.traits |= guarded
+	}
+	if unseen {
+		s.key = append(s.key, 0)
+	}
+	id, ok := s.futureIDs[string(s.key)]
+	if !ok {
+		id = int32(len(s.futures))
+		s.futureIDs[string(s.key)], s.futures = id, append(s.futures, new(f))
+	}
+	return id
+}
+
+// later returns the items for a later pass: its own, if nothing decides between several.
+func (s *Store) later(future int32) []Item {
+	f := s.futures[future]
+	// A pass that has only bundles may turn out to send nothing, and then ends in a drop.
+	if items := s.Items(f.Ways[0]); len(f.Ways) == 1 && !f.Changes && hasCopy(items) {
+		return slices.Clone(items)
+	}
+	return []Item{{Kind: Pass, Ref: future}}
+}

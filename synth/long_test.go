@@ -1,0 +1,232 @@
+package synth_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/cutover-sdn/cutover/internal/testsupport/plain"
+	"github.com/cutover-sdn/cutover/modelcheck"
+	"github.com/cutover-sdn/cutover/openflow/flow"
+	"github.com/cutover-sdn/cutover/synth"
+)
+
+// The checker sums up long pipelines, and splits classes for short ones. Tables
+// that no packet reaches change nothing else, so each way is the other's twin.
+func lengthened(t *testing.T, p *synth.Problem) *synth.Problem {
+	t.Helper()
+	var unused flow.Change
+	for table := range 16 {
+		unused.Add = append(unused.Add, oneFlow(t, fmt.Sprintf("table=%d,priority=0,actions=drop", 200+table))...)
+	}
+	long := *p
+	long.From, long.To = slices.Clone(p.From), slices.Clone(p.To)
+	long.From[0], long.To[0] = p.From[0].Apply(unused), p.To[0].Apply(unused)
+	return &long
+}
+
+const twoChassis = `
+version = 1
+tunnels = ["A:1 - B:1"]
+[switches]
+A = { dpid = 1 }
+B = { dpid = 2 }
+[hosts]
+a2 = { at = "A:2" }
+a3 = { at = "A:3" }
+b2 = { at = "B:2" }
+b3 = { at = "B:3" }
+`
+
+// pipelineWriter makes up tables in the style of a virtual network's: flags in
+// registers, subroutines, floods, a tracker for each port, and ties.
+type pipelineWriter struct {
+	*rand.Rand
+	firstPort int // 2 leaves the tunnel out
+}
+
+const lastTable = 5
+
+func (w pipelineWriter) oneOf(texts ...string) string { return texts[w.IntN(len(texts))] }
+
+// fill puts a port's number for each P, a small number for each N, and a later table for each T.
+func (w pipelineWriter) fill(text string, table int) string {
+	var b strings.Builder
+	for _, c := range text {
+		switch c {
+		case 'P':
+			fmt.Fprint(&b, w.firstPort+w.IntN(4-w.firstPort))
+		case 'N':
+			fmt.Fprint(&b, 1+w.IntN(2))
+		case 'T':
+			fmt.Fprint(&b, table+1+w.IntN(min(2, lastTable-table)))
+		default:
+			b.WriteRune(c)
+		}
+	}
+	return b.String()
+}
+
+func (w pipelineWriter) match() string {
+	header := w.oneOf("", "", "", ",nw_dst=10.0.0.P", ",nw_dst=10.0.0.P", ",nw_src=10.0.0.P", ",dl_dst=00:00:00:00:00:0P", ",nw_proto=6,tp_dst=8N")
+	state := w.oneOf("", "", "", ",reg0=N/3", ",reg0=0/1", ",reg1=P", ",reg2=0x0a00000P", ",metadata=N", ",tun_id=N", ",in_port=P",
+		",ct_state=+trk+new", ",ct_state=+trk+est", ",ct_state=+trk+rpl", ",ct_state=-trk", ",ct_mark=1")
+	return "ip" + header + state
+}
+
+func (w pipelineWriter) write() string {
+	return w.oneOf("set_field:N/3->reg0", "set_field:0/1->reg0", "set_field:P->reg1", "set_field:P->reg1", "move:reg1[0..1]->reg0[0..1]",
+		"move:nw_dst[]->reg2[]", "set_field:N->metadata", "set_field:N/0xffffff->tun_id", "move:tun_id[0..1]->reg1[0..1]",
+		"set_field:00:00:00:00:00:0P->dl_dst", "set_field:10.0.0.P->nw_dst", "push:nw_src[],push:nw_dst[],pop:nw_src[],pop:nw_dst[]",
+		"ct_clear", "ct(commit,zone=reg1[0..15],exec(set_field:1->ct_mark))")
+}
+
+func (w pipelineWriter) send(table int) string {
+	if table == lastTable || w.IntN(4) == 0 {
+		return w.oneOf("output:P", "output:P", "output:P", "output:2,output:3", "output:P,controller", "in_port", "output:reg1[0..15]", "group:1", "note:00")
+	}
+	return w.oneOf("resubmit(,T)", "resubmit(,T)", "resubmit(,T)", "resubmit(,T),resubmit(,T)", "resubmit(,T),output:P", "output:P,resubmit(,T)",
+		"resubmit(,T),set_field:0->reg1", "clone("+w.write()+",resubmit(,T)),resubmit(,T)", "resubmit(P,T)", "resubmit(,T),exit",
+		"set_field:2->reg1,resubmit(,T),set_field:3->reg1,resubmit(,T)", "push:in_port[],set_field:0->in_port,resubmit(,T),pop:in_port[]",
+		"ct(table=T,zone=reg1[0..15])", "ct(table=T,zone=reg1[0..15])", "ct(commit,table=T,zone=9,nat(dst=10.0.0.P))")
+}
+
+func (w pipelineWriter) actions(table int) string {
+	var writes string
+	for range w.IntN(3) {
+		writes += w.write() + ","
+	}
+	return w.fill(writes+w.send(table), table)
+}
+
+// tables returns a switch's flows before and after an update.
+func (w pipelineWriter) tables() (before, after string) {
+	type rule struct {
+		table   int
+		matches string
+	}
+	var rules []rule
+	for table := range lastTable + 1 {
+		rules = append(rules, rule{table, "priority=0,ip"})
+		for range w.IntN(4) {
+			r := rule{table, fmt.Sprintf("priority=%d,%s", 1+w.IntN(5), w.fill(w.match(), table))}
+			if !slices.Contains(rules, r) {
+				rules = append(rules, r)
+			}
+		}
+	}
+	before = "group_id=1,type=select,bucket=actions=output:2,bucket=actions=output:3\n"
+	after = before
+	changed := w.Perm(len(rules))[:2+w.IntN(2)]
+	for i, r := range rules {
+		line := func() string { return fmt.Sprintf("table=%d,%s,actions=%s\n", r.table, r.matches, w.actions(r.table)) }
+		old := line()
+		now := old
+		if slices.Contains(changed, i) {
+			old, now = w.oneOf(old, old, ""), w.oneOf(line(), line(), "")
+		}
+		before, after = before+old, after+now
+	}
+	return before, after
+}
+
+// randomRounds puts each changed flow in one of three rounds.
+func randomRounds(r *rand.Rand, p *synth.Problem) *synth.Plan {
+	plan := &synth.Plan{Rounds: []synth.Round{{Then: synth.Barrier}, {Then: synth.Wait}, {Then: synth.Wait}}}
+	for sw, s := range p.Network.Switches {
+		var changes [3]flow.Change
+		all := flow.Diff(p.From[sw], p.To[sw])
+		for _, f := range all.Delete {
+			c := &changes[r.IntN(3)]
+			c.Delete = append(c.Delete, f)
+		}
+		for _, f := range all.Add {
+			c := &changes[r.IntN(3)]
+			c.Add = append(c.Add, f)
+		}
+		for i, c := range changes {
+			if c.Len() > 0 {
+				plan.Rounds[i].Updates = append(plan.Rounds[i].Updates, synth.Update{Switch: s.Name, Change: c})
+			}
+		}
+	}
+	return plan
+}
+
+// judgement is what Cutover says of a problem, as far as that does not depend on how packets are sorted.
+type judgement struct {
+	result        synth.Result
+	lost, gained  string
+	fateChangesOf string
+	safe          [3]bool
+}
+
+func judge(t *testing.T, seed uint64, p *synth.Problem) (j judgement) {
+	t.Helper()
+	plan, err := synth.Synthesize(t.Context(), p, synth.Options{Method: methodOf(seed)})
+	if err != nil {
+		t.Fatalf("seed %d: %v", seed, err)
+	}
+	j.result = plan.Result
+	if plan.Impact != nil {
+		j.lost, j.gained = fmt.Sprint(pairsOf(plan.Impact.Lost)), fmt.Sprint(pairsOf(plan.Impact.Gained))
+	}
+	shifts, _, err := modelcheck.Diff(t.Context(), p.Network, p.From, p.To, 1<<20)
+	if err != nil {
+		t.Fatalf("seed %d: %v", seed, err)
+	}
+	var senders []string
+	for _, s := range shifts {
+		if s.FateChanges {
+			senders = append(senders, s.Before[0].From)
+		}
+	}
+	j.fateChangesOf = fmt.Sprint(slices.Compact(slices.Sorted(slices.Values(senders))))
+	r := rand.New(rand.NewPCG(seed, 12))
+	for i := range j.safe {
+		verdict, err := synth.Verify(t.Context(), p, randomRounds(r, p))
+		if err != nil {
+			t.Fatalf("seed %d: %v", seed, err)
+		}
+		j.safe[i] = verdict.Safe
+	}
+	return j
+}
+
+func randomPipelines(t *testing.T, seed uint64) (p *synth.Problem, text string) {
+	t.Helper()
+	w := pipelineWriter{rand.New(rand.NewPCG(seed, 11)), 1}
+	before, after := map[string]string{}, map[string]string{}
+	before["A"], after["A"] = w.tables()
+	if seed%8 != 1 { // packets that go back and forth through trackers are slow to follow
+		w.firstPort = 2
+	}
+	before["B"], after["B"] = w.tables()
+	p, text = pose(t, twoChassis, before, after), fmt.Sprintf("before %v\nafter %v", before, after)
+	if seed%5 == 0 {
+		p.Preserve = modelcheck.PreservePaths
+	}
+	// With many translations, the two would start to narrow them at different sizes.
+	if strings.Count(text, "nat(") > 2 {
+		synth.NarrowNAT(p)
+	}
+	return p, text
+}
+
+func TestSummariesAgreeWithSplitting(t *testing.T) {
+	t.Parallel()
+	results, verdicts := map[synth.Result]int{}, map[bool]int{}
+	for seed := range plain.Seeds(120) {
+		p, text := randomPipelines(t, seed)
+		want, got := judge(t, seed, p), judge(t, seed, lengthened(t, p))
+		if got != want {
+			t.Errorf("seed %d: summed up, %+v; split, %+v\n%s", seed, got, want, text)
+		}
+		results[want.result]++
+		verdicts[want.safe[0]]++
+	}
+	needEnough(t, results, 3, synth.Planned, synth.Impossible)
+	needEnough(t, verdicts, 10, true, false)
+}
