@@ -17,10 +17,10 @@ type operator struct {
 	*lab.Controller
 	client *api.Client
 	web    string
-	t      *testing.T
+	t      testing.TB
 }
 
-func startOperator(t *testing.T, flags ...string) operator {
+func startOperator(t testing.TB, flags ...string) operator {
 	t.Helper()
 	c, _, web := startOnFreePorts(t, exec.Command, flags...)
 	client, err := api.NewClient(web, "", nil)

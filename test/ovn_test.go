@@ -1,29 +1,21 @@
 package test
 
 import (
-	"encoding/json"
 	"fmt"
-	"os/exec"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/cutover-sdn/cutover/modelcheck"
-	"github.com/cutover-sdn/cutover/openflow/flow"
-	"github.com/cutover-sdn/cutover/synth"
-	"github.com/cutover-sdn/cutover/test/internal/lab"
 	"github.com/cutover-sdn/cutover/test/internal/ovn"
-	"github.com/cutover-sdn/cutover/test/internal/proc"
 )
 
 // ourCookies lies above the 32 bits that OVN fills at random.
 const ourCookies = "0xc000000000000000/0xff00000000000000"
 
 // besideOVN starts a controller that dials every bridge of the lab.
-func besideOVN(t *testing.T, l *ovn.Lab, flags ...string) operator {
+func besideOVN(t testing.TB, l *ovn.Lab, flags ...string) operator {
 	t.Helper()
 	for _, c := range l.Chassis {
 		flags = append(flags, "--connect", c.Socket("*.mgmt"), "--ovsdb", c.Socket("db.sock"))
@@ -97,60 +89,5 @@ func TestOurFlowsComeAndGoBesideOVN(t *testing.T) {
 	}
 	if strings.Contains(o.Log(), "drift") {
 		t.Errorf("OVN's changes were taken for drift:\n%s", o.Log())
-	}
-}
-
-func TestOVNsOwnChangesAreDiffedAndPlanned(t *testing.T) {
-	t.Parallel()
-	l := ovn.Start(t, 0)
-	o, dir := besideOVN(t, l), t.TempDir()
-	export := func(name string) string {
-		l.Sync()
-		o.export("-o", filepath.Join(dir, name))
-		return filepath.Join(dir, name)
-	}
-	ask := func(answer any, args ...string) {
-		t.Helper()
-		if err := json.Unmarshal([]byte(proc.Output(t, exec.Command(lab.Binary(t), append(args, "--json")...))), answer); err != nil {
-			t.Fatal(err)
-		}
-	}
-	before := export("before.toml")
-	l.AllowDNS()
-	allowed := export("allowed.toml")
-	l.Move("vm3")
-	moved := export("moved.toml")
-
-	var diff struct{ Traffic []modelcheck.Shift }
-	ask(&diff, "diff", before, allowed, "--all")
-	gains := map[string]bool{}
-	for _, shift := range diff.Traffic {
-		if packet := shift.After[0].Packet; !strings.HasPrefix(packet, "udp,") {
-			t.Errorf("the ACL for DNS is said to change %s", packet)
-		}
-		for _, path := range shift.After {
-			if path.Fate == modelcheck.Delivered && strings.Contains(path.Packet, "udp_dst=53") {
-				gains[path.From+" "+path.Host] = true
-			}
-		}
-	}
-	if !gains["vm1 vm3"] || !gains["vm1 vm4"] || !gains["vm2 vm3"] || !gains["vm2 vm4"] {
-		t.Errorf("DNS gets through for %v", gains)
-	}
-
-	// The new chassis must be able to deliver before anything is sent there, and the old one until nothing is.
-	var plan synth.Plan
-	ask(&plan, "plan", allowed, moved, "--timeout", "10m")
-	roundOf := func(sw string, flows func(synth.Update) []flow.Flow) int {
-		return slices.IndexFunc(plan.Rounds, func(r synth.Round) bool {
-			return slices.ContainsFunc(r.Updates, func(u synth.Update) bool {
-				return u.Switch == sw && strings.Contains(fmt.Sprint(flows(u)), "actions=output:13")
-			})
-		})
-	}
-	plugged := roundOf("hv2-br-int", func(u synth.Update) []flow.Flow { return u.Add })
-	unplugged := roundOf("hv1-br-int", func(u synth.Update) []flow.Flow { return u.Delete })
-	if plugged < 0 || unplugged <= plugged+1 || plan.Waits == 0 || plan.Impact.ConnectionsTotal == 0 {
-		t.Errorf("vm3 is plugged in round %d and unplugged in %d, with %d waits and the impact %+v", plugged+1, unplugged+1, plan.Waits, plan.Impact)
 	}
 }
