@@ -11,6 +11,7 @@ import (
 	"github.com/cutover-sdn/cutover/modelcheck"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/synth"
+	"github.com/cutover-sdn/cutover/topology"
 )
 
 // The checker sums up long pipelines, and splits classes for short ones. Tables
@@ -44,12 +45,16 @@ b3 = { at = "B:3" }
 // registers, subroutines, floods, a tracker for each port, and ties.
 type pipelineWriter struct {
 	*rand.Rand
-	firstPort int // 2 leaves the tunnel out
+	firstPort int  // 2 leaves the tunnel out
+	odd       bool // now and then, it writes what pipelines seldom have
+	wide      bool // a table has a flow for each of many addresses, and most of those change
 }
 
 const lastTable = 5
 
 func (w pipelineWriter) oneOf(texts ...string) string { return texts[w.IntN(len(texts))] }
+
+func (w pipelineWriter) isOdd() bool { return w.odd && w.IntN(6) == 0 }
 
 // fill puts a port's number for each P, a small number for each N, and a later table for each T.
 func (w pipelineWriter) fill(text string, table int) string {
@@ -73,10 +78,17 @@ func (w pipelineWriter) match() string {
 	header := w.oneOf("", "", "", ",nw_dst=10.0.0.P", ",nw_dst=10.0.0.P", ",nw_src=10.0.0.P", ",dl_dst=00:00:00:00:00:0P", ",nw_proto=6,tp_dst=8N")
 	state := w.oneOf("", "", "", ",reg0=N/3", ",reg0=0/1", ",reg1=P", ",reg2=0x0a00000P", ",metadata=N", ",tun_id=N", ",in_port=P",
 		",ct_state=+trk+new", ",ct_state=+trk+est", ",ct_state=+trk+rpl", ",ct_state=-trk", ",ct_mark=1")
+	if w.isOdd() {
+		state = w.oneOf(",conj_id=1", ",conj_id=1", ",idle_timeout=9", ",dl_vlan=N", ",nw_ttl=1", ",pkt_mark=1")
+	}
 	return "ip" + header + state
 }
 
 func (w pipelineWriter) write() string {
+	if w.isOdd() {
+		return w.oneOf("push:reg1[]", "pop:reg1[]", "pop:reg0[]", "dec_ttl", "mod_nw_ttl:1", "push_vlan:0x8100,set_field:0x100N->vlan_vid",
+			"move:reg1[0..1]->tun_id[0..1]", "set_field:1->pkt_mark", "set_field:P->in_port", "ct(commit,zone=9,nat(src=10.0.0.P))")
+	}
 	return w.oneOf("set_field:N/3->reg0", "set_field:0/1->reg0", "set_field:P->reg1", "set_field:P->reg1", "move:reg1[0..1]->reg0[0..1]",
 		"move:nw_dst[]->reg2[]", "set_field:N->metadata", "set_field:N/0xffffff->tun_id", "move:tun_id[0..1]->reg1[0..1]",
 		"set_field:00:00:00:00:00:0P->dl_dst", "set_field:10.0.0.P->nw_dst", "push:nw_src[],push:nw_dst[],pop:nw_src[],pop:nw_dst[]",
@@ -84,6 +96,10 @@ func (w pipelineWriter) write() string {
 }
 
 func (w pipelineWriter) send(table int) string {
+	if w.isOdd() && table < lastTable {
+		return w.oneOf("group:2", "group:3", "flood", "resubmit(,T),write_actions(output:P)", "resubmit(,T),resubmit(,T),resubmit(,5)",
+			strings.Repeat("note:00,", 16)+"resubmit(,5),set_field:P->reg1,resubmit(,5)")
+	}
 	if table == lastTable || w.IntN(4) == 0 {
 		return w.oneOf("output:P", "output:P", "output:P", "output:2,output:3", "output:P,controller", "in_port", "output:reg1[0..15]", "group:1", "note:00")
 	}
@@ -98,7 +114,11 @@ func (w pipelineWriter) actions(table int) string {
 	for range w.IntN(3) {
 		writes += w.write() + ","
 	}
-	return w.fill(writes+w.send(table), table)
+	send := w.send(table)
+	for w.firstPort > 1 && (send == "in_port" || strings.Contains(send, "output:reg1")) {
+		send = w.send(table)
+	}
+	return w.fill(writes+send, table)
 }
 
 // tables returns a switch's flows before and after an update.
@@ -117,7 +137,13 @@ func (w pipelineWriter) tables() (before, after string) {
 			}
 		}
 	}
-	before = "group_id=1,type=select,bucket=actions=output:2,bucket=actions=output:3\n"
+	before = `group_id=1,type=select,bucket=actions=output:2,bucket=actions=output:3
+		group_id=2,type=ff,bucket=watch_port:2,actions=output:2,bucket=watch_port:3,actions=output:3
+		group_id=3,type=all,bucket=actions=set_field:2->reg1,resubmit(,5),bucket=actions=output:3
+	`
+	if w.odd {
+		before += w.fill("table=1,priority=4,tcp,reg1=P,actions=conjunction(1,1/2)\ntable=1,priority=4,tcp,tp_dst=81,actions=conjunction(1,2/2)\n", 0)
+	}
 	after = before
 	changed := w.Perm(len(rules))[:2+w.IntN(2)]
 	for i, r := range rules {
@@ -128,6 +154,10 @@ func (w pipelineWriter) tables() (before, after string) {
 			old, now = w.oneOf(old, old, ""), w.oneOf(line(), line(), "")
 		}
 		before, after = before+old, after+now
+	}
+	for host := 1; w.wide && host <= 20; host++ {
+		line := fmt.Sprintf("table=%d,priority=9,ip,nw_dst=10.0.0.%d,actions=set_field:%d->reg2,%%s\n", []int{1, 1, 4}[host%3], host, host)
+		before, after = before+fmt.Sprintf(line, "resubmit(,5)"), after+fmt.Sprintf(line, w.fill("set_field:P->reg1,resubmit(,5)", 0))
 	}
 	return before, after
 }
@@ -163,9 +193,19 @@ type judgement struct {
 	safe          [3]bool
 }
 
+// methodFor leaves wide tables to auto, which orders their stages.
+func methodFor(seed uint64) synth.Method {
+	if isWide(seed) {
+		return synth.Auto
+	}
+	return methodOf(seed)
+}
+
+func isWide(seed uint64) bool { return seed%7 == 2 }
+
 func judge(t *testing.T, seed uint64, p *synth.Problem) (j judgement) {
 	t.Helper()
-	plan, err := synth.Synthesize(t.Context(), p, synth.Options{Method: methodOf(seed)})
+	plan, err := synth.Synthesize(t.Context(), p, synth.Options{Method: methodFor(seed)})
 	if err != nil {
 		t.Fatalf("seed %d: %v", seed, err)
 	}
@@ -197,16 +237,20 @@ func judge(t *testing.T, seed uint64, p *synth.Problem) (j judgement) {
 
 func randomPipelines(t *testing.T, seed uint64) (p *synth.Problem, text string) {
 	t.Helper()
-	w := pipelineWriter{rand.New(rand.NewPCG(seed, 11)), 1}
+	w := pipelineWriter{rand.New(rand.NewPCG(seed, 11)), 1, seed%3 == 0, isWide(seed)}
 	before, after := map[string]string{}, map[string]string{}
 	before["A"], after["A"] = w.tables()
-	if seed%8 != 1 { // packets that go back and forth through trackers are slow to follow
+	if seed%8 != 1 || w.odd || w.wide { // packets that go back and forth through trackers are slow to follow
 		w.firstPort = 2
 	}
+	w.wide = false
 	before["B"], after["B"] = w.tables()
 	p, text = pose(t, twoChassis, before, after), fmt.Sprintf("before %v\nafter %v", before, after)
 	if seed%5 == 0 {
 		p.Preserve = modelcheck.PreservePaths
+	}
+	if seed%11 == 3 {
+		p.Down = []topology.Port{{Switch: 1, Number: 2}}
 	}
 	// With many translations, the two would start to narrow them at different sizes.
 	if strings.Count(text, "nat(") > 2 {

@@ -155,6 +155,15 @@ func (v Values) Given(sent flow.Match) Values {
 	return v
 }
 
+// Spelled returns v with constants for the bits that it leaves as sent, where those are known.
+func (v Values) Spelled(sent flow.Match) Values {
+	for t := range sent.Terms() {
+		t.Mask = t.Mask.AndNot(v.Known.Get(t.Field).Mask).AndNot(v.Copied.Mask(t.Field))
+		v = v.With(t)
+	}
+	return v
+}
+
 // Matches reports whether a concrete packet matches.
 func (v Values) Matches(want flow.Match) bool {
 	for t := range want.Terms() {

@@ -4,45 +4,31 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
-	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 	"github.com/cutover-sdn/cutover/topology"
 )
 
-// Reach is, for each table, the current values of the packets that may come
-// from there to one of some flows, on any switch. The flows that change
-// must be among those. It takes no flow that drops to hide another.
+// Reach is, for each table, the current values of the packets that may come from there to one of some flows, on any switch.
 type Reach struct {
-	space    *space.Space
-	programs []*Program
-	stacks   bool // some frame may get a second VLAN tag
+	*Regions
+	sets    map[place]diagram.Node
+	tracked map[trackedAt]diagram.Node
 
-	sets     map[place]diagram.Node
-	tracked  map[trackedAt]diagram.Node
-	readers  map[place][]place
-	stale    map[place]bool
-	at       place // the table being worked on
-	taken    map[*body]*taken
-	isTarget func(sw int, f *flow.Flow) bool
-	above    map[place]map[uint16]diagram.Node // by priority: the values that a higher flow surely takes
+	at      place // the table being worked on
+	readers map[place][]place
+	stale   map[place]bool
+	leads   map[*body]diagram.Node // the values from which each is known to come to a target
 }
 
 // place is a table of a switch.
 type place struct{ sw, table int }
 
-// taken is the values that a body's flows match, and those from which the body is known to come to a target.
-type taken struct {
-	shared  flow.Match   // the bits that the flows all match alike
-	matches diagram.Node // once it is needed
-	leads   diagram.Node
-}
-
-// NewReach works back from the flows that isTarget accepts. Its sets are in a space.
-func NewReach(s *space.Space, programs []*Program, isTarget func(sw int, f *flow.Flow) bool) *Reach {
+// Reach works back from the flows that isTarget accepts.
+func (g *Regions) Reach(isTarget func(sw int, f *flow.Flow) bool) *Reach {
+	s := g.space
 	r := &Reach{
-		space: s, programs: programs, stacks: slices.ContainsFunc(programs, func(p *Program) bool { return p.pushesVLAN }),
-		sets: map[place]diagram.Node{}, readers: map[place][]place{}, stale: map[place]bool{}, taken: map[*body]*taken{},
-		isTarget: isTarget, tracked: map[trackedAt]diagram.Node{}, above: map[place]map[uint16]diagram.Node{},
+		Regions: g, sets: map[place]diagram.Node{}, tracked: map[trackedAt]diagram.Node{},
+		readers: map[place][]place{}, stale: map[place]bool{}, leads: map[*body]diagram.Node{},
 	}
 	r.eachTable(func(at place, t *table) {
 		var targets []diagram.Node
@@ -92,11 +78,6 @@ func (r *Reach) eachTable(visit func(place, *table)) {
 	}
 }
 
-// ownTerms leaves out the id of a conjunction, which is no part of the packet.
-func ownTerms(f *flow.Flow) flow.Match {
-	return f.Match.WithForeign("").Filter(func(f flow.Field) bool { return f != flow.ConjID })
-}
-
 func (r *Reach) update(at place, t *table) {
 	if !r.stale[at] {
 		return
@@ -121,68 +102,21 @@ func (r *Reach) update(at place, t *table) {
 	}
 }
 
+// Up to this many are joined one by one.
 const fewBodies = 8
 
 // added returns the values that a body's flows lead to a target, or None if those are known.
 func (r *Reach) added(b *body, known diagram.Node) diagram.Node {
-	s, t := r.space, r.taken[b]
-	if t == nil {
-		t = &taken{shared: ownTerms(b.flows[0])}
-		for _, f := range b.flows[1:] {
-			t.shared = Shared(t.shared, f.Match)
-		}
-		r.taken[b] = t
-	}
-	leads := r.before(b.ops, rewrite{Order: s.Order, matched: t.shared})
-	if leads == t.leads {
+	s, shared := r.space, r.sharedBy(b)
+	leads := r.before(b.ops, rewrite{Order: s.Order, matched: shared})
+	if leads == r.leads[b] {
 		return diagram.None
 	}
-	t.leads = leads
-	if s.AndNot(s.And(s.Current(t.shared), leads), known) == diagram.None {
+	r.leads[b] = leads
+	if s.AndNot(s.And(s.Current(shared), leads), known) == diagram.None {
 		return diagram.None
 	}
-	if t.matches == diagram.None {
-		sets := make([]diagram.Node, len(b.flows))
-		for i, f := range b.flows {
-			sets[i] = s.AndNot(s.Current(ownTerms(f)), r.hidden(f.Priority))
-		}
-		t.matches = s.Union(sets)
-	}
-	return s.And(t.matches, leads)
-}
-
-// hidden returns the values that do not get down to a priority in the table being worked on.
-func (r *Reach) hidden(priority uint16) diagram.Node {
-	above := r.above[r.at]
-	if above != nil {
-		return above[priority]
-	}
-	above = map[uint16]diagram.Node{}
-	r.above[r.at] = above
-	var band []diagram.Node
-	p, higher := r.programs[r.at.sw], diagram.None
-	for _, f := range p.tables[r.at.table].flows {
-		if _, started := above[f.Priority]; !started {
-			higher, band = r.space.Or(higher, r.space.Union(band)), band[:0]
-			above[f.Priority] = higher
-		}
-		// A drop of what would go back to its sender would make the sets differ for each one.
-		acts := f.Do != nil && !f.Do.Equal(nil) && !hasKind(p.bodies[bodyKey{f.Table, f.Do}].ops, flow.Conjunction)
-		if acts && ownTerms(f) == f.Match && !f.Expires() && !r.isTarget(r.at.sw, f) {
-			band = append(band, r.space.Current(f.Match))
-		}
-	}
-	return above[priority]
-}
-
-// Shared returns the bits that two matches fix alike.
-func Shared(a, b flow.Match) flow.Match {
-	terms := slices.Collect(a.Terms())
-	for i, t := range terms {
-		other := b.Get(t.Field)
-		terms[i].Mask = t.Mask.And(other.Mask).AndNot(t.Value.Xor(other.Value))
-	}
-	return flow.NewMatch(terms...)
+	return s.And(r.takenBy(r.at, b), leads)
 }
 
 // before returns the values from which some actions may lead to a target.

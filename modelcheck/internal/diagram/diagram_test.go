@@ -153,6 +153,10 @@ func TestIfMapAndSubstituteAgreeWithEveryPacket(t *testing.T) {
 			t.Fatalf("%#x has no such leaf on %#x", y, x)
 		}
 
+		if s.And(s.Restrict(b, a), a) != s.fromWord(x&y) {
+			t.Fatalf("%#x is not itself on %#x", y, x)
+		}
+
 		cut, rough := Var(r.IntN(testVars+1)), uint64(0)
 		var sources [testVars]Source
 		for v := range sources {

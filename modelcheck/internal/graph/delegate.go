@@ -1,6 +1,8 @@
 package graph
 
 import (
+	"slices"
+
 	"github.com/cutover-sdn/cutover/internal/guard"
 	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/dataflow"
@@ -34,7 +36,9 @@ func (t *thread) Resubmit(c pipeline.Call) {
 	after := t.program.After(c.Flow, c.Index, outer)
 	if c.LooksAside() || t.isOwn(t.tables.view(table, c.Seen)) {
 		t.after = after
-		c.Run(t.Lookup(c.Table, c.Seen))
+		if !t.isIdleFlood(table, c) {
+			c.Run(t.Lookup(c.Table, c.Seen))
+		}
 		t.after = outer
 		return
 	}
@@ -53,6 +57,13 @@ func (t *thread) Resubmit(c pipeline.Call) {
 	left := t.sum.returned.values[t.space.Value(returned)-1]
 	left.Fields, left.Tracked = frame.Fields.Replace(matters.Returned.Has, left.Fields), callee.others.Join(left.Tracked)
 	c.Return(left, withStack)
+}
+
+// isIdleFlood reports whether scouting can pass over a lookup that would run a flow of many actions.
+func (t *thread) isIdleFlood(in *table, c pipeline.Call) bool {
+	isLong := func(f *flow.Flow) bool { return f != nil && f.Do != nil && len(f.Do.Apply) > manyAnswers }
+	return t.sum.scouting && slices.ContainsFunc(t.tables.view(in, c.Seen).flows, isLong) &&
+		!c.LooksAside() && c.Frame(false).IsPlain() && !t.mayMatter(c.Table, c.Seen, nil)
 }
 
 // stop ends the run: it is too hard, or else scouting has found a change.

@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/pipeline"
-	"github.com/cutover-sdn/cutover/modelcheck/internal/dataflow"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/outcome"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
 
@@ -75,7 +75,7 @@ func (x *explorer) learnNAT(id int32, sent flow.Match) {
 	t := x.translatings.values[id]
 	first, known := t.packet.Addresses(sent), x.knownNATs[t.tracker]
 	if at := slices.IndexFunc(known, func(k pipeline.KnownNAT) bool { return k.NATArgs == t.nat }); at >= 0 {
-		known[at].First = dataflow.Shared(known[at].First, first)
+		known[at].First = space.Shared(known[at].First, first)
 	} else {
 		x.knownNATs[t.tracker] = append(known, pipeline.KnownNAT{NATArgs: t.nat, First: first})
 	}

@@ -29,13 +29,18 @@ func (b *Builder) Header(g *Graph, n int32) pipeline.Header {
 	return h
 }
 
-// agreement returns the packets that have the same headers at two nodes.
-func (b *Builder) agreement(m, n Node) diagram.Node {
+// agreement returns the packets of a class that have the same headers at two nodes, and maybe others.
+func (b *Builder) agreement(class diagram.Node, m, n Node) diagram.Node {
 	p, q := &b.headers.values[m.Header], &b.headers.values[n.Header]
 	if p.Tags != q.Tags || p.Labels != q.Labels {
 		return diagram.None
 	}
-	return b.space.Agreement(p.Fields, q.Fields)
+	if p.Fields.Copied == q.Fields.Copied {
+		return b.space.Agreement(p.Fields, q.Fields)
+	}
+	// A copy can be compared only with constants, and those that the class has anyway are not written down.
+	hull := b.space.Hull(class)
+	return b.space.Agreement(p.Fields.Spelled(hull), q.Fields.Spelled(hull))
 }
 
 // Unlike returns the packets of a class whose headers at a node are like those at none of the others.
@@ -45,7 +50,7 @@ func (b *Builder) Unlike(g *Graph, n int32, others []int32) (Packets, bool) {
 	defer b.mu.Unlock()
 	rest := g.Class
 	for _, other := range others {
-		rest.Set = b.space.AndNot(rest.Set, b.agreement(g.Nodes[n], g.Nodes[other]))
+		rest.Set = b.space.AndNot(rest.Set, b.agreement(g.Class.Set, g.Nodes[n], g.Nodes[other]))
 	}
 	return rest, rest.Set != diagram.None
 }

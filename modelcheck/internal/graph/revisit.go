@@ -18,7 +18,7 @@ func (x *explorer) findRevisit() diagram.Node {
 		arrivals := nodes.Of(int32(id))
 		for i := 0; components.Cyclic[component] && i < len(arrivals); i++ {
 			for _, other := range arrivals[:i] {
-				same := x.agreement(g.Nodes[arrivals[i]], g.Nodes[other])
+				same := x.agreement(g.Class.Set, g.Nodes[arrivals[i]], g.Nodes[other])
 				if _, ok := x.uniform(same); !ok {
 					return same
 				}

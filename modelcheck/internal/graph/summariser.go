@@ -28,13 +28,14 @@ type summariser struct {
 	*explorer
 	outcomes *outcome.Store
 	programs []*dataflow.Program
-	reach    *dataflow.Reach // to a change, or to a translation that must be learned
+	reach    *dataflow.Reach // to what scouting looks for
 
 	calls    map[callKey]*summary
 	arrivals map[arrivalKey]*summary
 	resumes  map[resumeKey]*summary
-	scouting bool // they say only which packets meet a change, and stop at the first
-	learning bool // they go on, and also say which translations first packets get
+	scouting bool  // they say only which packets meet a change, and stop at the first
+	learning bool  // they go on, and also say which translations first packets get
+	visits   []int // by site: the arrivals that are being worked out
 	nesting  int
 	host     int  // whose packets are being followed
 	widened  bool // they stand for those of any source
@@ -75,8 +76,8 @@ func (b *Spec) summarises() bool {
 
 func newSummariser(x *explorer) *summariser {
 	s := &summariser{
-		explorer: x,
-		stops:    newNumbering[copyTo](), returned: newNumbering[pipeline.Frame](), trackers: newNumbering[uint64](),
+		explorer: x, visits: make([]int, x.Wiring.Sites()),
+		stops: newNumbering[copyTo](), returned: newNumbering[pipeline.Frame](), trackers: newNumbering[uint64](),
 		forks: map[[2]diagram.Node][]branch{},
 	}
 	x.space.ExpectSmall()
@@ -104,27 +105,26 @@ func (b *Builder) isPossible(lits []guard.Lit) bool {
 }
 
 func (s *summariser) analyse() {
-	targets := make([]map[*flow.Flow]bool, len(s.Tables))
-	switches := make([]dataflow.Switch, len(s.Tables))
+	switches, changing := make([]dataflow.Switch, len(s.Tables)), make([]map[*flow.Flow]bool, len(s.Tables))
 	for sw := range switches {
-		h, held := s.tables.load(sw), &switches[sw]
-		targets[sw] = map[*flow.Flow]bool{}
-		groupsMatter := false
+		h := s.tables.load(sw)
+		changing[sw] = map[*flow.Flow]bool{}
 		for _, g := range h.groups {
-			held.Groups = append(held.Groups, g.item)
-			groupsMatter = groupsMatter || g.changes() || groupTranslates(*g.item)
+			switches[sw].Groups = append(switches[sw].Groups, g.item)
 		}
+		groupsChange := slices.ContainsFunc(h.groups, version[flow.Group].changes)
 		for _, t := range h.tables {
 			for _, f := range t.flows {
-				held.Flows = append(held.Flows, f.item)
-				if f.changes() || groupsMatter && len(f.item.Groups()) > 0 || flowTranslates(f.item) {
-					targets[sw][f.item] = true
+				switches[sw].Flows = append(switches[sw].Flows, f.item)
+				if f.changes() || groupsChange && len(f.item.Groups()) > 0 {
+					changing[sw][f.item] = true
 				}
 			}
 		}
 	}
+	changes := func(sw int, f *flow.Flow) bool { return changing[sw][f] }
 	s.programs = dataflow.NewPrograms(s.Network, s.Wiring.Medium, switches)
-	s.reach = dataflow.NewReach(s.space, s.programs, func(sw int, f *flow.Flow) bool { return targets[sw][f] })
+	s.reach = dataflow.NewRegions(s.space, s.programs, changes).Reach(changes)
 }
 
 // sending is what becomes of one host's packets.
@@ -154,7 +154,7 @@ func (s *summariser) sumUp() (*summed, error) {
 	if s.translations.areTooMany() {
 		return nil, ErrManyTranslations
 	}
-	s.begin(false, modes) // frees the summaries
+	s.calls, s.arrivals, s.resumes, s.forks = nil, nil, nil, nil // the classes need their room
 	options := outcome.Options{EveryCopy: s.EveryCopy}
 	if s.ExactPorts {
 		options.Respell = s.respell
@@ -177,12 +177,24 @@ func (s *summariser) scoutHosts() []sending {
 		return hosts
 	}
 	hosts = s.unscouted()
-	s.OnlyKnownNAT, s.learning, s.translations = true, true, translations{}
-	s.scoutAll(hosts, modes[:1])
-	s.learning = false
-	_ = s.scout(func(host int) diagram.Node { return hosts[host].left }) // an error stays in the store
+	s.OnlyKnownNAT, s.translations = true, translations{}
+	s.learnAll(hosts)
 	s.scoutAll(hosts, modes)
 	return hosts
+}
+
+// learnAll follows first packets to the flows that translate them.
+func (s *summariser) learnAll(hosts []sending) {
+	inGroups := make([]bool, len(s.Tables))
+	for sw := range inGroups {
+		inGroups[sw] = slices.ContainsFunc(s.tables.load(sw).groups, func(g version[flow.Group]) bool { return groupTranslates(*g.item) })
+	}
+	toChanges := s.reach
+	s.reach = toChanges.Regions.Reach(func(sw int, f *flow.Flow) bool { return flowTranslates(f) || inGroups[sw] && len(f.Groups()) > 0 })
+	s.learning = true
+	s.scoutAll(hosts, []pipeline.Connection{pipeline.New})
+	s.reach, s.learning = toChanges, false
+	_ = s.scout(func(host int) diagram.Node { return hosts[host].left }) // an error stays in the store
 }
 
 func (s *summariser) unscouted() []sending {

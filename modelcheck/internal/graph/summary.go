@@ -45,6 +45,7 @@ type arrivalKey struct {
 // task is how to work out a summary.
 type task struct {
 	sw       int
+	port     Site // for an arrival
 	after    *dataflow.After
 	returned *dataflow.Fields
 	run      func(*thread) (pipeline.Run, pipeline.Frame)
@@ -63,18 +64,21 @@ func entryOf[K comparable](summaries map[K]*summary, key K) *summary {
 // maxNesting bounds the stack. A packet through OVN's switches and a router needs about a hundred.
 const maxNesting = 2000
 
+// A packet that comes to one port more often than this is likely to loop, with other connections each time. Splitting sees that sooner.
+const maxVisits = 2
+
 // extend returns a summary that holds for the wanted packets. If it is needed to work out itself, it is busy, and they may loop.
 func (s *summariser) extend(known *summary, wanted diagram.Node, t *task) summary {
 	if !s.space.Meets(wanted, known.missing) {
 		return *known
 	}
-	if known.busy || s.nesting == maxNesting {
+	if known.busy || s.nesting == maxNesting || t.port != 0 && s.visits[t.port] == maxVisits {
 		return summary{outcome: s.outcomes.Of(outcome.Hard), missing: s.space.AndNot(diagram.All, wanted), busy: true}
 	}
 	known.busy = true
-	s.nesting++
+	s.nesting, s.visits[t.port] = s.nesting+1, s.visits[t.port]+1
 	more := s.workFor(known, wanted, t)
-	s.nesting--
+	s.nesting, s.visits[t.port] = s.nesting-1, s.visits[t.port]-1
 	switch {
 	case t.seal == nil:
 	case !more.cost.IsWithinLimits():
@@ -151,13 +155,15 @@ func (s *summariser) resume(sw int, r pipeline.Resume, wanted diagram.Node) summ
 	if tracks && s.programs[sw].Balanced {
 		r = r.WithoutStack()
 	}
+	// A translation is made when the later pass starts, so it must be learned whatever follows.
+	mayPrune := tracks && r.IsPlain() && (!s.learning || !translates([]flow.Action{ct}))
 	fields := r.Header.Fields
 	found, _ := s.withBaggage(own, func(c baggage) summary {
 		r.Header.Fields, r.Header.Tracked = withPort(fields, c.port), c.tracked
 		return s.extend(entryOf(s.resumes, resumeKey{r, int32(sw)}), wanted, &task{
 			sw: sw, after: s.programs[sw].End(), seal: s.outcomes.Continue,
 			run: func(t *thread) (pipeline.Run, pipeline.Frame) {
-				if tracks && r.IsPlain() && !t.mayMatter(ct.Args.(flow.ConntrackArgs).Table, r.Header.Fields, &ct) {
+				if mayPrune && !t.mayMatter(ct.Args.(flow.ConntrackArgs).Table, r.Header.Fields, &ct) {
 					return pipeline.Run{}, pipeline.Frame{}
 				}
 				return pipeline.Continue(t, r), pipeline.Frame{}
@@ -179,7 +185,7 @@ func (s *summariser) arrive(stop copyTo, wanted diagram.Node) summary {
 	found, _ := s.withBaggage(own, func(c baggage) summary {
 		h.Tracked = c.tracked
 		return s.extend(entryOf(s.arrivals, arrivalKey{stop, c.tracked}), wanted, &task{
-			sw: at.Switch, after: s.programs[at.Switch].End(),
+			sw: at.Switch, port: stop.to.Site, after: s.programs[at.Switch].End(),
 			seal: func(f diagram.Node) diagram.Node { return s.outcomes.Arrive(f, s.stops.of(&stop)) },
 			run: func(t *thread) (pipeline.Run, pipeline.Frame) {
 				if h.Tags.Len == 0 && !t.mayMatter(0, withPort(h.Fields, at.Number), nil) {

@@ -40,7 +40,8 @@ func (r *rewriter) list(id int32) int32 {
 	if old.traits&bundled == 0 && r.respell == nil {
 		return id
 	}
-	items, changed := make([]Item, 0, len(old.items)), false
+	var buf [128]Item
+	items, changed := buf[:0], false
 	for _, i := range old.items {
 		now := i
 		if r.respell != nil && (i.Kind == Arrival || i.Kind == End) {

@@ -63,28 +63,33 @@ func (v *survey) openSites(net Network) *big.Int {
 // divide fills in a future's always and sometimes.
 func (s *Store) divide(f *Future) {
 	f.always = s.Items(f.Ways[0])
+	if len(f.Ways) == 1 {
+		return
+	}
+	f.always = slices.Clone(f.always)
 	for _, w := range f.Ways[1:] {
-		f.always, _ = partition(f.always, s.Items(w))
+		f.always = appendShared(f.always[:0], f.always, s.Items(w), true)
 	}
 	for _, w := range f.Ways {
-		_, others := partition(s.Items(w), f.always)
-		f.sometimes = append(f.sometimes, others...)
+		f.sometimes = appendShared(f.sometimes, s.Items(w), f.always, false)
 	}
 	slices.SortFunc(f.sometimes, compareItems)
 	f.sometimes = slices.Compact(f.sometimes)
 }
 
-// partition divides sorted items into those that some others have too, as often as those do, and the rest.
-func partition(items, others []Item) (both, rest []Item) {
+// appendShared appends those of some sorted items that others have too, as often as those do, or else the rest.
+func appendShared(dst, items, others []Item, shared bool) []Item {
 	for _, item := range items {
 		for len(others) > 0 && compareItems(others[0], item) < 0 {
 			others = others[1:]
 		}
-		if len(others) > 0 && others[0] == item {
-			both, others = append(both, item), others[1:]
-		} else {
-			rest = append(rest, item)
+		found := len(others) > 0 && others[0] == item
+		if found {
+			others = others[1:]
+		}
+		if found == shared {
+			dst = append(dst, item)
 		}
 	}
-	return both, rest
+	return dst
 }

@@ -1,6 +1,8 @@
 package space
 
 import (
+	"slices"
+
 	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
 	"github.com/cutover-sdn/cutover/openflow/flow"
 )
@@ -114,4 +116,14 @@ func (s *Space) FromAnySource(set diagram.Node) diagram.Node {
 		}
 		return diagram.Either
 	})
+}
+
+// Shared returns the bits that two matches fix alike.
+func Shared(a, b flow.Match) flow.Match {
+	terms := slices.Collect(a.Terms())
+	for i, t := range terms {
+		other := b.Get(t.Field)
+		terms[i].Mask = t.Mask.And(other.Mask).AndNot(t.Value.Xor(other.Value))
+	}
+	return flow.NewMatch(terms...)
 }
