@@ -274,3 +274,39 @@ func TestSummariesAgreeWithSplitting(t *testing.T) {
 	needEnough(t, results, 3, synth.Planned, synth.Impossible)
 	needEnough(t, verdicts, 10, true, false)
 }
+
+// bothWays tests a problem as it is, and as a long pipeline.
+func bothWays(t *testing.T, p *synth.Problem, test func(*testing.T, *synth.Problem)) {
+	t.Helper()
+	t.Run("split", func(t *testing.T) { test(t, p) })
+	t.Run("summed up", func(t *testing.T) { test(t, lengthened(t, p)) })
+}
+
+func TestOpenConnectionsKeepTheLastTranslationOfAPipeline(t *testing.T) {
+	balancer := func(server int) map[string]string {
+		return map[string]string{"A": fmt.Sprintf(`tcp,in_port=2,actions=ct(commit,table=1,zone=9,nat(dst=10.0.0.%d))
+			table=1,ip,nw_dst=10.0.0.%[1]d,actions=output:3`, server)}
+	}
+	p := pose(t, twoChassis, balancer(2), balancer(3))
+	p.Preserve = modelcheck.PreserveNone
+	synth.NarrowNAT(p)
+	bothWays(t, p, func(t *testing.T, p *synth.Problem) {
+		plan, err := synth.Synthesize(t.Context(), p, synth.Options{})
+		if err != nil || !slices.Equal(pairsOf(plan.Impact.Connections), []string{"a2 a3"}) {
+			t.Errorf("got %+v, %v; want the connections to the old server to break", plan.Impact, err)
+		}
+	})
+}
+
+func TestACopiedFieldEqualsTheConstantThatItHolds(t *testing.T) {
+	writing := func(action string) map[string]string {
+		return map[string]string{"A": "ip,in_port=2,nw_src=10.0.0.1,nw_dst=10.0.0.1,actions=" + action + ",output:3"}
+	}
+	p := pose(t, twoChassis, writing("move:nw_src[]->nw_dst[]"), writing("set_field:10.0.0.1->nw_dst"))
+	bothWays(t, p, func(t *testing.T, p *synth.Problem) {
+		shifts, _, err := modelcheck.Diff(t.Context(), p.Network, p.From, p.To, 10)
+		if err != nil || slices.ContainsFunc(shifts, func(s modelcheck.Shift) bool { return s.FateChanges }) {
+			t.Errorf("got %v, %v; want the same fate", shifts, err)
+		}
+	})
+}
