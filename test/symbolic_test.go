@@ -38,6 +38,10 @@ func (s oneOfAClass) evaluate(v pipeline.Values) pipeline.Values {
 		if c.Tracker != 0 {
 			origin = s.history
 		}
+		// A class's translation also writes the ports of the protocols that it does not have.
+		if needs := c.To.Info().Needs; c.Tracker != 0 && len(needs) > 0 && !slices.ContainsFunc(needs, pipeline.Values{Known: m}.Matches) {
+			continue
+		}
 		value, _ := flow.Subfield{Field: c.From, Offset: uint8(c.FromOffset), Width: uint8(c.Bits)}.Read(origin)
 		m = m.With(flow.Subfield{Field: c.To, Offset: uint8(c.ToOffset), Width: uint8(c.Bits)}.Terms(value)...)
 	}

@@ -17,16 +17,20 @@ func (b *Builder) Header(g *Graph, n int32) pipeline.Header {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	hull := b.space.Hull(g.Class.Set)
-	h.Fields = h.Fields.Given(hull)
-	h.Fields.Copied = h.Fields.Copied.Filter(func(f flow.Field) bool {
-		return len(f.Info().Needs) == 0 || slices.ContainsFunc(f.Info().Needs, hull.With(slices.Collect(h.Fields.Known.Terms())...).Overlaps)
-	})
+	h.Fields = b.present(g.Class.Set, h.Fields).Given(hull)
 	for t := range h.Fields.Known.Terms() {
 		sent := hull.Get(t.Field)
 		sent.Mask = sent.Mask.AndNot(h.Fields.Copied.Mask(t.Field))
 		h.Fields.Known = h.Fields.Known.With(sent, t)
 	}
 	return h
+}
+
+// present leaves out the copies into fields that no packet of a class has. A translation writes the ports of every protocol.
+func (b *Builder) present(class diagram.Node, v pipeline.Values) pipeline.Values {
+	isMet := func(need flow.Match) bool { return b.space.Meets(class, b.space.Matching(v, need)) }
+	v.Copied = v.Copied.Filter(func(f flow.Field) bool { return len(f.Info().Needs) == 0 || slices.ContainsFunc(f.Info().Needs, isMet) })
+	return v
 }
 
 // agreement returns the packets of a class that have the same headers at two nodes, and maybe others.
@@ -40,7 +44,7 @@ func (b *Builder) agreement(class diagram.Node, m, n Node) diagram.Node {
 	}
 	// A copy can be compared only with constants, and those that the class has anyway are not written down.
 	hull := b.space.Hull(class)
-	return b.space.Agreement(p.Fields.Spelled(hull), q.Fields.Spelled(hull))
+	return b.space.Agreement(b.present(class, p.Fields).Spelled(hull), b.present(class, q.Fields).Spelled(hull))
 }
 
 // Unlike returns the packets of a class whose headers at a node are like those at none of the others.

@@ -190,7 +190,7 @@ func (s *summariser) learnAll(hosts []sending) {
 		inGroups[sw] = slices.ContainsFunc(s.tables.load(sw).groups, func(g version[flow.Group]) bool { return groupTranslates(*g.item) })
 	}
 	toChanges := s.reach
-	s.reach = toChanges.Regions.Reach(func(sw int, f *flow.Flow) bool { return flowTranslates(f) || inGroups[sw] && len(f.Groups()) > 0 })
+	s.reach = toChanges.Reach(func(sw int, f *flow.Flow) bool { return flowTranslates(f) || inGroups[sw] && len(f.Groups()) > 0 })
 	s.learning = true
 	s.scoutAll(hosts, []pipeline.Connection{pipeline.New})
 	s.reach, s.learning = toChanges, false
