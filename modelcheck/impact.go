@@ -83,17 +83,17 @@ func (k *classChecker) addPairs(p *pairs, s *graph.Source, to bitset) {
 	}
 }
 
-// receivers returns the hosts that surely get a source's packets in some tables, and those that may.
-func (k *classChecker) receivers(s *graph.Source, on *side) (sure, may bitset) {
+// receivers returns the hosts that surely get a node's packets in some tables, and those that may.
+func (k *classChecker) receivers(n int32, on *side) (sure, may bitset) {
 	hosts := k.copying.hosts()
 	sure, may = newBitset(hosts+1), newBitset(hosts+1)
 	if k.g.Copies {
 		d := k.copying.in(on.tables)
-		return sure.set(d.sure.of(s.Node)), may.set(d.may.of(s.Node))
+		return sure.set(d.sure.of(n)), may.set(d.may.of(n))
 	}
 	var site graph.Site
-	oneSite := !on.summary(s.Node).has(loops)
-	for i, end := range k.ends.list(k.ends.of(s.Node, on.tables)) {
+	oneSite := !on.summary(n).has(loops)
+	for i, end := range k.ends.list(k.ends.of(n, on.tables)) {
 		oneSite = oneSite && (i == 0 || k.g.Nodes[end].Site == site)
 		site = k.g.Nodes[end].Site
 		if host, ok := k.builder.Wiring.Host(site); ok {
@@ -121,8 +121,8 @@ func (k *classChecker) addImpact(s *graph.Source) {
 	if sameEnds && !uncertain && !established {
 		return
 	}
-	sureBefore, mayBefore := k.receivers(s, &k.before)
-	sureAfter, mayAfter := k.receivers(s, &k.after)
+	sureBefore, mayBefore := k.receivers(s.Node, &k.before)
+	sureAfter, mayAfter := k.receivers(s.Node, &k.after)
 	lost := slices.Clone(sureBefore).andNot(sureAfter).or(slices.Clone(mayBefore).andNot(mayAfter))
 	gained := slices.Clone(sureAfter).andNot(sureBefore).or(slices.Clone(mayAfter).andNot(mayBefore))
 	if uncertain {
@@ -143,15 +143,34 @@ func (k *classChecker) addImpact(s *graph.Source) {
 	if !established && !was.has(uncovered) {
 		k.addPairs(&k.impact.gained, s, gained)
 	}
-	if established && k.changesTracker(s) {
-		k.addPairs(&k.impact.connections, s, mayBefore.and(mayAfter))
+	if established {
+		k.addPairs(&k.impact.connections, s, k.newlyTracked(s).and(mayBefore))
 	}
 }
 
-// changesTracker reports whether a source's packets meet a tracker afterwards that does not know their connection.
-func (k *classChecker) changesTracker(s *graph.Source) bool {
-	known := k.before.trackers(s.Node)
-	return slices.ContainsFunc(k.after.trackers(s.Node), func(id uint64) bool { return !slices.Contains(known, id) })
+// newlyTracked returns the hosts on the way to which a source's packets come to meet a tracker that does not know their connection.
+func (k *classChecker) newlyTracked(s *graph.Source) bitset {
+	known, hosts := k.behindTrackers(s, &k.before), newBitset(k.copying.hosts()+1)
+	for id, behind := range k.behindTrackers(s, &k.after) {
+		if known[id] != nil {
+			behind.andNot(known[id])
+		}
+		hosts.or(behind)
+	}
+	return hosts
+}
+
+// behindTrackers returns, by tracker, the hosts that may get a source's packets after it.
+func (k *classChecker) behindTrackers(s *graph.Source, on *side) map[uint64]bitset {
+	behind := map[uint64]bitset{}
+	on.eachTracker(s.Node, func(n int32, id uint64) {
+		_, may := k.receivers(n, on)
+		if behind[id] != nil {
+			may.or(behind[id])
+		}
+		behind[id] = may
+	})
+	return behind
 }
 
 func (k *classChecker) delivery(packets graph.Packets, from, to int) Delivery {

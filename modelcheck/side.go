@@ -175,11 +175,11 @@ func (s *side) traceAgainst(n, property int32) trace {
 	})
 }
 
-// trackers lists the connection trackers that a node's packets can meet.
-func (s *side) trackers(source int32) (ids []uint64) {
+// eachTracker visits the connection trackers that a node's packets can meet, each with a node that asks it.
+func (s *side) eachTracker(source int32, visit func(n int32, tracker uint64)) {
 	seen := map[int32]bool{source: true}
 	for work := []int32{source}; len(work) > 0; work = work[1:] {
-		s.g.Trackers(work[0], s.tables == newTables, func(id uint64) { ids = append(ids, id) })
+		s.g.Trackers(work[0], s.tables == newTables, func(id uint64) { visit(work[0], id) })
 		for _, e := range s.g.Out(work[0]) {
 			if !seen[e.To] && s.tables.allow(s.g.Guard(e)) {
 				seen[e.To] = true
@@ -187,5 +187,4 @@ func (s *side) trackers(source int32) (ids []uint64) {
 			}
 		}
 	}
-	return ids
 }

@@ -189,6 +189,7 @@ func randomRounds(r *rand.Rand, p *synth.Problem) *synth.Plan {
 type judgement struct {
 	result        synth.Result
 	lost, gained  string
+	connections   string
 	fateChangesOf string
 	safe          [3]bool
 }
@@ -212,6 +213,9 @@ func judge(t *testing.T, seed uint64, p *synth.Problem) (j judgement) {
 	j.result = plan.Result
 	if plan.Impact != nil {
 		j.lost, j.gained = fmt.Sprint(pairsOf(plan.Impact.Lost)), fmt.Sprint(pairsOf(plan.Impact.Gained))
+		// A class of marked connections that is lost with the others may or may not be one of its own.
+		isLost := func(pair string) bool { return slices.Contains(pairsOf(plan.Impact.Lost), pair) }
+		j.connections = fmt.Sprint(slices.DeleteFunc(pairsOf(plan.Impact.Connections), isLost))
 	}
 	shifts, _, err := modelcheck.Diff(t.Context(), p.Network, p.From, p.To, 1<<20)
 	if err != nil {
@@ -307,6 +311,25 @@ func TestACopiedFieldEqualsTheConstantThatItHolds(t *testing.T) {
 		shifts, _, err := modelcheck.Diff(t.Context(), p.Network, p.From, p.To, 10)
 		if err != nil || slices.ContainsFunc(shifts, func(s modelcheck.Shift) bool { return s.FateChanges }) {
 			t.Errorf("got %v, %v; want the same fate", shifts, err)
+		}
+	})
+}
+
+func TestANewTrackerBreaksOnlyTheConnectionsBehindIt(t *testing.T) {
+	flooding := func(zone int) map[string]string {
+		return map[string]string{
+			"A": fmt.Sprintf(`ip,in_port=2,actions=ct(table=1,zone=%d),ct(table=2,zone=7)
+				table=1,ip,actions=output:3
+				table=2,ip,actions=output:1`, zone),
+			"B": "ip,in_port=1,actions=output:2",
+		}
+	}
+	bothWays(t, pose(t, twoChassis, flooding(1), flooding(2)), func(t *testing.T, p *synth.Problem) {
+		for _, method := range []synth.Method{synth.Auto, synth.Naive} {
+			plan, err := synth.Synthesize(t.Context(), p, synth.Options{Method: method})
+			if err != nil || !slices.Equal(pairsOf(plan.Impact.Connections), []string{"a2 a3"}) {
+				t.Errorf("%s: got %+v, %v; want only the connections to a3 to break", method, plan.Impact, err)
+			}
 		}
 	})
 }

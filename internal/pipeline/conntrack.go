@@ -164,7 +164,9 @@ func (r *run) meet(id uint64, mode Connection, packet Values, args flow.Conntrac
 	fixed, free := uint64(flow.CTEstablished), uint64(flow.CTReply)
 	switch {
 	case mode == Established:
-	case r.says(said, flow.CTInvalid):
+	case mode == Earlier:
+		fixed, free = 0, flow.CTNew|flow.CTEstablished|flow.CTRelated|flow.CTReply
+	case mode == Invalid || r.says(said, flow.CTInvalid):
 		return c, false
 	case r.says(said, flow.CTRelated):
 		fixed, free = flow.CTRelated, flow.CTNew|flow.CTEstablished|flow.CTReply

@@ -91,6 +91,10 @@ const (
 	New         Connection = iota // a valid first packet
 	Established                   // a later packet of a committed connection, in either direction
 	Any
+
+	// With New, these two divide Any among a caller that knows which states a tracker can give.
+	Invalid
+	Earlier // established or related, as its hidden bits say
 )
 
 // Send is one copy of the packet, sent to a port as the action wrote it. See Egress.

@@ -43,6 +43,7 @@ type Update struct {
 	LinkFailures int  // promises hold under each set of at most this many dead links
 	ListOldLoops bool // also among the packets that no step can touch, for a short while
 	Strict       bool // the same, however long it takes
+	NoImpact     bool // nobody will ask what the target does to traffic
 	TrustDown    bool // leave out the case that the ports in Down work after all
 	OnlyKnownNAT bool // an open connection has no translation but one that a first packet can get at its tracker
 

@@ -9,9 +9,14 @@ type Literal struct {
 }
 
 // each visits the nodes of a diagram, each once, until visit returns false.
-func (s *Store) each(root Node, visit func(n Node) bool) {
+func (s *Store) each(root Node, visit func(n Node) bool) { s.eachAbove(root, Leaves, visit) }
+
+// eachAbove is each, but does not go below the nodes from the variable cut on.
+func (s *Store) eachAbove(root Node, cut Var, visit func(n Node) bool) {
 	s.walk++
-	s.visited = append(s.visited, make([]uint32, len(s.nodes)-len(s.visited))...)
+	if len(s.visited) < len(s.nodes) {
+		s.visited = make([]uint32, cap(s.nodes))
+	}
 	var descend func(n Node) bool
 	descend = func(n Node) bool {
 		if s.visited[n] == s.walk {
@@ -19,7 +24,7 @@ func (s *Store) each(root Node, visit func(n Node) bool) {
 		}
 		s.visited[n] = s.walk
 		d := s.nodes[n]
-		return visit(n) && (d.v == Leaves || descend(d.lo) && descend(d.hi))
+		return visit(n) && (d.v >= cut || descend(d.lo) && descend(d.hi))
 	}
 	descend(root)
 }
@@ -36,6 +41,12 @@ func (s *Store) Nodes(f Node, limit int) (count int) {
 // EachLeaf visits the values of a function, each once, until visit returns false.
 func (s *Store) EachLeaf(f Node, visit func(value uint32) bool) {
 	s.each(f, func(n Node) bool { return !s.IsLeaf(n) || visit(s.Value(n)) })
+}
+
+// EachEnd visits a diagram's leaves and its first nodes from the variable cut on, until visit returns false.
+// No run may go on past the cut. Visit must not walk a diagram itself.
+func (s *Store) EachEnd(f Node, cut Var, visit func(end Node) bool) {
+	s.eachAbove(f, cut, func(n Node) bool { return s.nodes[n].v < cut || visit(n) })
 }
 
 // Fixed returns, in order, the literals that hold for every packet of a set,

@@ -106,9 +106,6 @@ func (t *thread) answer(q question) uint32 {
 	switch q.kind {
 	case leafOf:
 		return uint32(t.leafOf(diagram.Node(q.arg)))
-	case connection:
-		t.mode = pipeline.Connection(t.space.Value(t.leafOf(t.sum.connection)))
-		return uint32(t.mode)
 	case isLive:
 		site, plugged := t.Wiring.PortSite(topology.Port{Switch: t.sw, Number: q.arg})
 		if plugged && !t.links.down[site] {
@@ -117,6 +114,16 @@ func (t *thread) answer(q question) uint32 {
 	}
 	t.stuck = true
 	return 0
+}
+
+// connectionAt returns what a tracker takes this run's packets for.
+func (t *thread) connectionAt(tracker uint64) pipeline.Connection {
+	f, ok := t.sum.connections[tracker]
+	if !ok {
+		f = t.space.Connections(tracker, t.sum.widest)
+		t.sum.connections[tracker] = f
+	}
+	return pipeline.Connection(t.space.Value(t.leafOf(f)))
 }
 
 // hasChanged returns this run's value of a variable.

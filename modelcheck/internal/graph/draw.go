@@ -7,6 +7,7 @@ import (
 	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/outcome"
+	"github.com/cutover-sdn/cutover/modelcheck/internal/space"
 )
 
 // drawer builds the graphs of summed classes.
@@ -33,38 +34,73 @@ func (b *Builder) eachSummed(ctx context.Context, visit func(*Graph)) (err error
 	renamer := d.outcomes.NewRenamer(b.varOfOrigin, b.isPossible)
 	for host, classes := range d.classes {
 		if b.varOfOrigin != nil {
-			classes = renamer.Classes(classes)
+			classes = d.renamed(classes, renamer)
 		}
-		b.scope.byHost[host] = b.space.Or(d.left[host], d.visitAll(host, classes, visit))
+		for _, c := range classes {
+			d.visitClass(host, c, visit)
+		}
+		b.scope.byHost[host] = b.space.Or(d.hosts[host].left, d.hosts[host].wanted)
 	}
 	d.spawns = b.Spawns
-	return d.run(d.firstJobs(func(host int) diagram.Node { return d.left[host] }), visit)
+	return d.run(d.firstJobs(func(host int) diagram.Node { return d.hosts[host].left }), visit)
 }
 
-// visitAll returns the packets that are in one of a host's classes as the first of their connection.
-func (d *drawer) visitAll(host int, classes []outcome.Class, visit func(*Graph)) diagram.Node {
-	var first []diagram.Node
-	for _, c := range classes {
-		asNew := d.space.Restrict(c.Set, d.inMode(pipeline.New))
-		first = append(first, asNew)
-		for _, mode := range d.modes {
-			// Packets that fare as the first of their connection would need no graph of their own.
-			set := d.space.Restrict(c.Set, d.inMode(mode))
-			if set != diagram.None && (mode == pipeline.New || d.space.AndNot(set, asNew) != diagram.None) && d.space.Err == nil {
-				d.draw(host, outcome.Class{Set: set, Future: c.Future}, Scenario{Connection: mode})
-				visit(&d.g)
+// summedClass is a class, and what the trackers can say of its packets.
+type summedClass struct {
+	outcome.Class
+	isNew, isEstablished bool // they can all say so
+	isLater              bool // some headers are in the class only if they say something else than new
+	isOnlyOpen           bool // and some of those are if they say established
+}
+
+// withModes finds out what the trackers can say of each class.
+func (s *summariser) withModes(classes []outcome.Class) []summedClass {
+	all := make([]summedClass, len(classes))
+	for i, class := range classes {
+		c := summedClass{Class: class}
+		s.space.EachEnd(c.Set, space.FirstState, func(states diagram.Node) bool {
+			if states != diagram.None {
+				isNew, isEstablished := s.space.Given(states, pipeline.New) != diagram.None, s.space.Given(states, pipeline.Established) != diagram.None
+				c.isNew, c.isEstablished = c.isNew || isNew, c.isEstablished || isEstablished
+				c.isLater, c.isOnlyOpen = c.isLater || !isNew, c.isOnlyOpen || isEstablished && !isNew
 			}
+			return !c.isNew || !c.isOnlyOpen
+		})
+		all[i] = c
+	}
+	return all
+}
+
+// renamed returns a host's classes for coarser steps. Some become one, and some no longer matter.
+func (d *drawer) renamed(classes []summedClass, r *outcome.Renamer) (renamed []summedClass) {
+	for _, c := range classes {
+		future, matters := r.Rename(c.Future)
+		if c.Future = future; matters {
+			renamed = append(renamed, c)
 		}
 	}
-	return d.space.Headers(d.space.Union(first))
+	return renamed
+}
+
+// visitClass visits a class's graph for each kind of connection that it has.
+func (d *drawer) visitClass(host int, c summedClass, visit func(*Graph)) {
+	in := func(mode pipeline.Connection, needed bool) {
+		if needed && mode <= d.widest && d.space.Err == nil {
+			d.draw(host, Packets{Set: c.Set, given: mode + 1}, c.Future, Scenario{Connection: mode})
+			visit(&d.g)
+		}
+	}
+	in(pipeline.New, c.isNew)
+	in(pipeline.Established, !d.NoImpact && (c.isOnlyOpen || c.isEstablished && d.outcomes.Future(c.Future).Tracks()))
+	in(pipeline.Any, c.isLater)
 }
 
 // draw builds the graph of a class.
-func (d *drawer) draw(host int, c outcome.Class, scenario Scenario) {
-	d.reset(&job{class: Packets{Set: c.Set}, scenario: scenario})
+func (d *drawer) draw(host int, class Packets, future int32, scenario Scenario) {
+	d.reset(&job{class: class, scenario: scenario})
 	g := &d.g
 	g.summarised = true
-	g.Sources = append(g.Sources, Source{Host: host, Node: d.node(Node{Site: d.Wiring.Entry(host), Future: c.Future + 1})})
+	g.Sources = append(g.Sources, Source{Host: host, Node: d.node(Node{Site: d.Wiring.Entry(host), Future: future + 1})})
 	for n := 0; n < len(g.Nodes); n++ {
 		if node := g.Nodes[n]; node.Future != 0 {
 			g.passes[n] = d.passOf(node.Future - 1)

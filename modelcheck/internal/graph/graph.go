@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
+	"github.com/cutover-sdn/cutover/internal/pipeline"
 	"github.com/cutover-sdn/cutover/internal/update"
 	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
 	"github.com/cutover-sdn/cutover/openflow/flow"
@@ -73,6 +74,8 @@ type Source struct {
 type Packets struct {
 	Set      diagram.Node
 	Admitted bool // of each host, only those that pass the filters at its port
+
+	given pipeline.Connection // in a summed class, one more than the mode that narrows Set; see Builder.setOf
 }
 
 // Graph is the states of one class in one scenario. All its packets take the same edges.

@@ -109,6 +109,9 @@ func (o *oracle) Replies() bool {
 func (o *oracle) Tracker(zone uint16) (uint64, pipeline.Connection) {
 	id := o.Wiring.Tracker(o.sw, zone)
 	o.trackers = append(o.trackers, id)
+	if o.thread != nil {
+		return id, o.thread.connectionAt(id)
+	}
 	return id, pipeline.Connection(o.ask(question{kind: connection}))
 }
 

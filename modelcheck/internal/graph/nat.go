@@ -35,11 +35,11 @@ type translating struct {
 func (o *oracle) ReadsNAT() bool { return o.readsNAT }
 
 func (o *oracle) Translated(tracker uint64, nat flow.NATArgs, packet pipeline.Values) {
-	mode := o.scenario.Connection
+	learns := o.scenario.Connection == pipeline.New
 	if o.thread != nil {
-		mode = o.thread.mode
+		learns = o.thread.sum.learning
 	}
-	if !o.OnlyKnownNAT || mode != pipeline.New || o.thread != nil && !o.thread.sum.learning {
+	if !o.OnlyKnownNAT || !learns {
 		return
 	}
 	id := o.translatings.of(&translating{tracker, nat, packet})

@@ -16,8 +16,9 @@ func (b *Builder) Header(g *Graph, n int32) pipeline.Header {
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	hull := b.space.Hull(g.Class.Set)
-	h.Fields = b.present(g.Class.Set, h.Fields).Given(hull)
+	set := b.setOf(g.Class)
+	hull := b.space.Hull(set)
+	h.Fields = b.present(set, h.Fields).Given(hull)
 	for t := range h.Fields.Known.Terms() {
 		sent := hull.Get(t.Field)
 		sent.Mask = sent.Mask.AndNot(h.Fields.Copied.Mask(t.Field))
@@ -52,17 +53,26 @@ func (b *Builder) agreement(class diagram.Node, m, n Node) diagram.Node {
 func (b *Builder) Unlike(g *Graph, n int32, others []int32) (Packets, bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	rest := g.Class
+	set := b.setOf(g.Class)
+	rest := Packets{Set: set, Admitted: g.Class.Admitted}
 	for _, other := range others {
-		rest.Set = b.space.AndNot(rest.Set, b.agreement(g.Class.Set, g.Nodes[n], g.Nodes[other]))
+		rest.Set = b.space.AndNot(rest.Set, b.agreement(set, g.Nodes[n], g.Nodes[other]))
 	}
 	return rest, rest.Set != diagram.None
+}
+
+// setOf returns the packets of a class. Few summed classes are asked for theirs, so those are narrowed only now.
+func (b *Builder) setOf(class Packets) diagram.Node {
+	if class.given == 0 || class.given-1 == pipeline.Any {
+		return class.Set
+	}
+	return b.space.Given(class.Set, class.given-1)
 }
 
 // sent returns the packets of a class that are a host's.
 func (b *Builder) sent(class Packets, host int) diagram.Node {
 	if !class.Admitted {
-		return class.Set
+		return b.setOf(class)
 	}
 	return b.space.And(class.Set, b.admissions[host].set)
 }
@@ -101,7 +111,7 @@ func (b *Builder) Example(class Packets, host int) flow.Match {
 func (b *Builder) Cover(class Packets) []flow.Match {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	plain := b.space.And(class.Set, b.space.Sent(untagged))
+	plain := b.space.And(b.setOf(class), b.space.Sent(untagged))
 	if plain == diagram.None {
 		return nil
 	}
@@ -116,5 +126,5 @@ func (b *Builder) Cover(class Packets) []flow.Match {
 func (b *Builder) Plain(class Packets) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return b.space.HasUnmarked(class.Set)
+	return b.space.HasUnmarked(b.setOf(class))
 }

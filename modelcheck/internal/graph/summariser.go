@@ -44,7 +44,9 @@ type summariser struct {
 	returned numbering[pipeline.Frame]
 	trackers numbering[uint64]
 
-	connection diagram.Node    // the pipeline.Connection that a packet has
+	widest      pipeline.Connection     // of the packets that are followed
+	connections map[uint64]diagram.Node // by tracker: see Space.Connections
+
 	rough      *diagram.Mapper // frees the variables of states in a set
 	sources    *diagram.Mapper // frees those behind the sources
 	protocols  *diagram.Mapper // and those behind the Ethernet type
@@ -139,15 +141,15 @@ type summed struct {
 	outcomes *outcome.Store
 	stops    []copyTo
 	trackers []uint64
-	modes    []pipeline.Connection
+	widest   pipeline.Connection
 
-	classes [][]outcome.Class // by host
-	left    []diagram.Node    // by host: the packets that are left to splitting
+	classes [][]summedClass // by host
+	hosts   []sending
 }
 
 func (s *summariser) sumUp() (*summed, error) {
-	hosts, modes := s.scoutHosts(), s.modes()
-	s.begin(false, modes)
+	hosts := s.scoutHosts()
+	s.begin(false, s.widestMode())
 	for _, host := range s.widestFirst(hosts) {
 		s.follow(&hosts[host], host)
 	}
@@ -159,9 +161,9 @@ func (s *summariser) sumUp() (*summed, error) {
 	if s.ExactPorts {
 		options.Respell = s.respell
 	}
-	all := &summed{outcomes: s.outcomes, modes: modes}
+	all := &summed{outcomes: s.outcomes, widest: s.widest, hosts: hosts}
 	for _, h := range hosts {
-		all.classes, all.left = append(all.classes, s.outcomes.Classes(h.wanted, h.outcome, options)), append(all.left, h.left)
+		all.classes = append(all.classes, s.withModes(s.outcomes.Classes(h.wanted, h.outcome, options)))
 	}
 	all.stops, all.trackers = s.stops.values, s.trackers.values
 	if errors.Is(s.space.Err, diagram.ErrTooLarge) {
@@ -172,14 +174,14 @@ func (s *summariser) sumUp() (*summed, error) {
 
 // scoutHosts finds the packets that meet a change. Where it must, it first learns what translations connections can have.
 func (s *summariser) scoutHosts() []sending {
-	hosts, modes := s.unscouted(), s.modes()
-	if !s.OnlyKnownNAT && s.scoutAll(hosts, modes) {
+	hosts := s.unscouted()
+	if !s.OnlyKnownNAT && s.scoutAll(hosts, s.widestMode()) {
 		return hosts
 	}
 	hosts = s.unscouted()
 	s.OnlyKnownNAT, s.translations = true, translations{}
 	s.learnAll(hosts)
-	s.scoutAll(hosts, modes)
+	s.scoutAll(hosts, s.widestMode())
 	return hosts
 }
 
@@ -192,7 +194,7 @@ func (s *summariser) learnAll(hosts []sending) {
 	toChanges := s.reach
 	s.reach = toChanges.Reach(func(sw int, f *flow.Flow) bool { return flowTranslates(f) || inGroups[sw] && len(f.Groups()) > 0 })
 	s.learning = true
-	s.scoutAll(hosts, []pipeline.Connection{pipeline.New})
+	s.scoutAll(hosts, pipeline.New)
 	s.reach, s.learning = toChanges, false
 	_ = s.scout(func(host int) diagram.Node { return hosts[host].left }) // an error stays in the store
 }
@@ -216,28 +218,24 @@ func (s *summariser) widestFirst(hosts []sending) []int {
 }
 
 // begin starts summaries of one kind.
-func (s *summariser) begin(scouting bool, modes []pipeline.Connection) {
-	s.scouting, s.connection = scouting, s.space.Leaf(uint32(modes[0]))
-	for _, mode := range modes[1:] {
-		s.connection = s.space.If(s.inMode(mode), s.space.Leaf(uint32(mode)), s.connection)
-	}
+func (s *summariser) begin(scouting bool, widest pipeline.Connection) {
+	s.scouting, s.widest, s.connections = scouting, widest, map[uint64]diagram.Node{}
 	s.calls, s.arrivals, s.resumes = map[callKey]*summary{}, map[arrivalKey]*summary{}, map[resumeKey]*summary{}
 }
 
-func (s *summariser) modes() []pipeline.Connection {
-	modes := []pipeline.Connection{pipeline.New}
-	for _, mode := range [...]pipeline.Connection{pipeline.Established, pipeline.Any} {
+func (s *summariser) widestMode() pipeline.Connection {
+	for _, mode := range [...]pipeline.Connection{pipeline.Any, pipeline.Established} {
 		if s.Spawns != nil && s.Spawns(Scenario{Connection: mode}) {
-			modes = append(modes, mode)
+			return mode
 		}
 	}
-	return modes
+	return pipeline.New
 }
 
-// scoutAll finds the packets that meet a change if their connections are in some modes, or else learns
+// scoutAll finds the packets that meet a change with some kinds of connection, or else learns
 // their translations. It gives up, and reports false, if open connections have too many of those.
-func (s *summariser) scoutAll(hosts []sending, modes []pipeline.Connection) bool {
-	s.begin(true, modes)
+func (s *summariser) scoutAll(hosts []sending, widest pipeline.Connection) bool {
+	s.begin(true, widest)
 	for host := range hosts {
 		h, at := &hosts[host], s.Network.Hosts[host].At
 		entered := pipeline.Values{}.With(flow.Exact(flow.InPort, uint64(at.Number)))
@@ -269,11 +267,6 @@ func (s *summariser) follow(h *sending, host int) {
 	}
 	hard := s.space.Headers(s.space.And(h.wanted, s.outcomes.Flagged(h.outcome, outcome.Hard)))
 	h.left, h.wanted = s.space.Or(h.left, hard), s.space.AndNot(h.wanted, hard)
-}
-
-// inMode returns the packets whose connection is in one mode. Its variables are the first of the states.
-func (b *Builder) inMode(mode pipeline.Connection) diagram.Node {
-	return b.space.Cube([]diagram.Literal{{Var: space.FirstState, One: mode == pipeline.Any}, {Var: space.FirstState + 1, One: mode == pipeline.Established}})
 }
 
 // respell returns a function that leaves out of a stop's header the bits that a set's packets have anyway.

@@ -21,7 +21,6 @@ type thread struct {
 
 	// The run in progress.
 	after  *dataflow.After
-	mode   pipeline.Connection
 	found  bool // scouting has come to a change, and stopped there
 	flags  outcome.Flags
 	notes  []outcome.Item
@@ -131,8 +130,7 @@ func (t *thread) outcomeOf(stops []copyTo, resumes []pipeline.Resume, own *summa
 	for i := 0; len(copies) > 1 && i < len(copies); i++ {
 		copies[i] = t.sum.outcomes.Bundled(copies[i])
 	}
-	// Only an established connection cares which trackers it meets.
-	for i := 0; t.mode == pipeline.Established && i < len(t.trackers); i++ {
+	for i := range t.trackers {
 		t.notes = append(t.notes, outcome.Item{Kind: outcome.Tracker, Ref: t.sum.trackers.of(&t.trackers[i])})
 	}
 	return t.sum.outcomes.Join(append(copies, others...), t.flags, t.notes)

@@ -139,7 +139,7 @@ func (c *classifier) refine(set diagram.Node, future int32) {
 		}
 		part := c.partEndingAt(open)
 		closes := func(items []Item) bool {
-			return slices.ContainsFunc(items, func(i Item) bool { return i.Kind == End && c.net.Site(i.Stop) < c.net.PlainSites })
+			return slices.ContainsFunc(items, c.isPlainEnd)
 		}
 		c.open(set, future, c.telling(set, bearing, part, closes), part)
 	}

@@ -21,6 +21,9 @@ type Future struct {
 	always, sometimes []Item // those of every way, and the others; once they are needed
 }
 
+// Tracks reports whether the packet can meet a connection tracker. The future must have no bundle.
+func (f *Future) Tracks() bool { return f.traits&tracks != 0 }
+
 // Way is the items that one choice of tables, ties and buckets makes.
 type Way struct {
 	Guard []guard.Lit
@@ -87,17 +90,30 @@ func (s *Store) bareLeaf(l leaf) diagram.Node {
 	case l.flags&Hard != 0:
 		return s.node(l)
 	case l.flags&Uncovered != 0:
-		return s.Of(l.flags&Consulted, append([]Item{{Kind: End, Stop: s.net.NotCovered}}, s.lists[l.list].items...)...)
+		return s.Of(l.flags&Consulted, Item{Kind: End, Stop: s.net.NotCovered})
 	}
-	return s.node(leaf{list: s.orDropped(l.list)})
+	return s.node(leaf{list: s.ended(l.list)})
 }
 
-func (s *Store) orDropped(list int32) int32 {
+// ended returns the items of a whole pass. Its trackers matter only to a packet that a host may get.
+func (s *Store) ended(list int32) int32 {
 	items := s.lists[list].items
-	if len(items) > 0 && items[0].Kind < Tracker {
-		return list
+	copies := len(items)
+	for copies > 0 && items[copies-1].Kind == Tracker {
+		copies--
 	}
-	return s.listOf(append([]Item{{Kind: End, Stop: s.net.Dropped}}, items...))
+	switch {
+	case copies == 0:
+		return s.listOf([]Item{{Kind: End, Stop: s.net.Dropped}})
+	case copies < len(items) && s.lists[list].traits&delivers == 0:
+		return s.listOf(slices.Clone(items[:copies]))
+	case copies == 1 && items[0].Kind == Pass:
+		// It makes no difference in which pass the only copy meets its trackers.
+		if next, ok := s.straight(items[0].Ref); ok {
+			return s.listOf(slices.Concat(next, items[1:]))
+		}
+	}
+	return list
 }
 
 func (s *Store) sealMixtures(mixtures diagram.Node) int32 {
@@ -132,6 +148,7 @@ func (s *Store) futureOf(ways []Way, unseen bool) int32 {
 	compare := func(a, b Way) int { return cmp.Or(slices.Compare(a.Guard, b.Guard), cmp.Compare(a.list, b.list)) }
 	slices.SortFunc(ways, compare)
 	ways = slices.CompactFunc(ways, func(a, b Way) bool { return compare(a, b) == 0 })
+	ways = reduced(ways, 0)
 	f := Future{Ways: ways, Changes: unseen, unseen: unseen}
 	s.key = s.key[:0]
 	for i, w := range ways {
@@ -159,12 +176,52 @@ func (s *Store) futureOf(ways []Way, unseen bool) int32 {
 	return id
 }
 
+// reduced leaves out the literals that make no difference to some sorted ways, whose guards are alike before a position.
+// Futures that do the same are then one, whichever changes they have looked at.
+func reduced(ways []Way, at int) []Way {
+	kept, previous := ways[:0], 0 // where the last run of ways with one literal starts in kept
+	for len(ways) > 0 {
+		if len(ways[0].Guard) == at {
+			kept, ways, previous = append(kept, ways[0]), ways[1:], len(kept)+1
+			continue
+		}
+		lit, end := ways[0].Guard[at], 1
+		for end < len(ways) && ways[end].Guard[at] == lit {
+			end++
+		}
+		run := ways[:end]
+		ways = ways[end:]
+		if end > 1 {
+			run = reduced(run, at+1)
+		}
+		opposed := func(a, b Way) bool {
+			return a.list == b.list && a.Guard[at] == lit.Not() && slices.Equal(a.Guard[at+1:], b.Guard[at+1:])
+		}
+		if !slices.EqualFunc(kept[previous:], run, opposed) {
+			kept, previous = append(kept, run...), len(kept)
+			continue
+		}
+		for ; previous < len(kept); previous++ {
+			g := kept[previous].Guard
+			kept[previous].Guard = slices.Concat(g[:at], g[at+1:])
+		}
+	}
+	return kept
+}
+
 // later returns the items for a later pass: its own, if nothing decides between several.
 func (s *Store) later(future int32) []Item {
-	f := s.futures[future]
-	// A pass that has only bundles may turn out to send nothing, and then ends in a drop.
-	if items := s.Items(f.Ways[0]); len(f.Ways) == 1 && !f.Changes && hasCopy(items) {
+	// One that asks a tracker does so for its own copies only.
+	if items, ok := s.straight(future); ok && items[len(items)-1].Kind != Tracker {
 		return slices.Clone(items)
 	}
 	return []Item{{Kind: Pass, Ref: future}}
+}
+
+// straight returns the items of a future that has only one way.
+func (s *Store) straight(future int32) (items []Item, ok bool) {
+	f := s.futures[future]
+	// A pass that has only bundles may turn out to send nothing, and then ends in a drop.
+	items = s.Items(f.Ways[0])
+	return items, len(f.Ways) == 1 && !f.Changes && hasCopy(items)
 }

@@ -63,10 +63,12 @@ type traits uint8
 const (
 	guarded traits = 1 << iota
 	chooses
+	tracks
+	delivers // or may, if it is bundled
 	bundled
 )
 
-// list is some items in order. Only a copy can be there twice.
+// list is some items in order. Only a copy that a host may get can be there twice.
 type list struct {
 	items  []Item
 	traits traits
@@ -161,7 +163,7 @@ func (s *Store) node(l leaf) diagram.Node {
 
 func (s *Store) listOf(items []Item) int32 {
 	slices.SortFunc(items, compareItems)
-	items = slices.CompactFunc(items, func(a, b Item) bool { return a == b && a.Kind >= Tracker })
+	items = slices.CompactFunc(items, func(a, b Item) bool { return a == b && (a.Kind >= Tracker || s.isPlainEnd(a)) })
 	s.key = s.key[:0]
 	for _, i := range items {
 		s.key = binary.AppendUvarint(binary.AppendUvarint(append(s.key, byte(i.Kind)), uint64(i.Stop)), uint64(i.Ref))
@@ -178,11 +180,18 @@ func (s *Store) listOf(items []Item) int32 {
 	return id
 }
 
+func (s *Store) isPlainEnd(i Item) bool {
+	return i.Kind == End && s.net.Site(i.Stop) < s.net.PlainSites
+}
+
 func (s *Store) traitsOf(i Item) traits {
-	if i.Kind <= Arrival {
+	switch {
+	case i.Kind <= Arrival:
 		return s.futures[i.Ref].traits
+	case s.isPlainEnd(i):
+		return 0
 	}
-	return [...]traits{quiet: bundled, loud: bundled | guarded, NAT: 0}[i.Kind]
+	return [...]traits{End: delivers, quiet: bundled | delivers, loud: bundled | delivers | guarded, Tracker: tracks, NAT: 0}[i.Kind]
 }
 
 func (s *Store) rankOf(i Item) int {

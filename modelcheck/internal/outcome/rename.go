@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/cutover-sdn/cutover/internal/guard"
-	"github.com/cutover-sdn/cutover/modelcheck/internal/diagram"
 )
 
 // Renamer turns classes into those of an update that makes the same changes in fewer steps.
@@ -20,23 +19,10 @@ func (s *Store) NewRenamer(vars []guard.Var, possible func([]guard.Lit) bool) *R
 	return &Renamer{s, vars, possible, map[int32]int32{}}
 }
 
-// Classes renames a host's classes. Some become one, and some no longer matter.
-func (r *Renamer) Classes(classes []Class) (renamed []Class) {
-	sets := map[int32][]diagram.Node{}
-	for _, c := range classes {
-		future := r.future(c.Future)
-		if r.Future(future).traits&guarded == 0 {
-			continue
-		}
-		if sets[future] == nil {
-			renamed = append(renamed, Class{Future: future})
-		}
-		sets[future] = append(sets[future], c.Set)
-	}
-	for i := range renamed {
-		renamed[i].Set = r.Union(sets[renamed[i].Future])
-	}
-	return renamed
+// Rename returns a class's new future, and whether a change still matters to it.
+func (r *Renamer) Rename(future int32) (renamed int32, matters bool) {
+	renamed = r.future(future)
+	return renamed, r.Future(renamed).traits&guarded != 0
 }
 
 func (r *Renamer) future(id int32) int32 {
@@ -85,5 +71,5 @@ func (r *Renamer) list(id int32) int32 {
 			items = append(items, i)
 		}
 	}
-	return r.listOf(items)
+	return r.ended(r.listOf(items))
 }

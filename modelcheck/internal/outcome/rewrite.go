@@ -64,7 +64,7 @@ func (r *rewriter) list(id int32) int32 {
 	if !changed {
 		return id
 	}
-	return r.orDropped(r.listOf(items))
+	return r.ended(r.listOf(items))
 }
 
 func (r *rewriter) leafFor(i Item) (leaf diagram.Node, ok bool) {

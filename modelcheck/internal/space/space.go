@@ -22,6 +22,7 @@ type Space struct {
 	*Order
 	origins  map[uint64]diagram.Var // by tracker: how far its variables are from those of the packet
 	literals []diagram.Literal
+	given    [pipeline.Any]*diagram.Mapper // by mode, once they are needed
 }
 
 // New returns a space that stops with its context.

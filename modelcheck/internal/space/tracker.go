@@ -49,16 +49,20 @@ func (s *Space) HasUnmarked(set diagram.Node) bool {
 		if firstSent <= v && v < s.end {
 			return diagram.Either
 		}
-		// Each origin's variables start at a multiple of their count.
-		size := int64(s.end - firstSent)
-		offset := int64(v) - int64(firstSent)
-		if s.Order != ForClasses {
-			offset %= region
-		}
-		switch f, bit := s.FieldOf(firstSent + diagram.Var((offset%size+size)%size)); {
+		switch f, bit := s.fieldOfAny(v); {
 		case f == flow.CTMark, f == flow.CTLabel, f == flow.CTState && 1<<bit&(flow.CTSrcNAT|flow.CTDstNAT) != 0:
 			return diagram.Zero
 		}
 		return diagram.Either
 	}) == diagram.All
+}
+
+// fieldOfAny is FieldOf for a variable of any tracker.
+func (s *Space) fieldOfAny(v diagram.Var) (f flow.Field, offset int) {
+	// Each origin's variables start at a multiple of their count.
+	size, distance := int64(s.end-firstSent), int64(v)-int64(firstSent)
+	if s.Order != ForClasses {
+		distance %= region
+	}
+	return s.FieldOf(firstSent + diagram.Var((distance%size+size)%size))
 }
