@@ -189,7 +189,6 @@ func randomRounds(r *rand.Rand, p *synth.Problem) *synth.Plan {
 type judgement struct {
 	result        synth.Result
 	lost, gained  string
-	connections   string
 	fateChangesOf string
 	safe          [3]bool
 }
@@ -204,7 +203,7 @@ func methodFor(seed uint64) synth.Method {
 
 func isWide(seed uint64) bool { return seed%7 == 2 }
 
-func judge(t *testing.T, seed uint64, p *synth.Problem) (j judgement) {
+func judge(t *testing.T, seed uint64, p *synth.Problem) (j judgement, plan *synth.Plan) {
 	t.Helper()
 	plan, err := synth.Synthesize(t.Context(), p, synth.Options{Method: methodFor(seed)})
 	if err != nil {
@@ -213,9 +212,6 @@ func judge(t *testing.T, seed uint64, p *synth.Problem) (j judgement) {
 	j.result = plan.Result
 	if plan.Impact != nil {
 		j.lost, j.gained = fmt.Sprint(pairsOf(plan.Impact.Lost)), fmt.Sprint(pairsOf(plan.Impact.Gained))
-		// A class of marked connections that is lost with the others may or may not be one of its own.
-		isLost := func(pair string) bool { return slices.Contains(pairsOf(plan.Impact.Lost), pair) }
-		j.connections = fmt.Sprint(slices.DeleteFunc(pairsOf(plan.Impact.Connections), isLost))
 	}
 	shifts, _, err := modelcheck.Diff(t.Context(), p.Network, p.From, p.To, 1<<20)
 	if err != nil {
@@ -236,7 +232,7 @@ func judge(t *testing.T, seed uint64, p *synth.Problem) (j judgement) {
 		}
 		j.safe[i] = verdict.Safe
 	}
-	return j
+	return j, plan
 }
 
 func randomPipelines(t *testing.T, seed uint64) (p *synth.Problem, text string) {
@@ -263,14 +259,38 @@ func randomPipelines(t *testing.T, seed uint64) (p *synth.Problem, text string) 
 	return p, text
 }
 
+func narrowsNAT(plan *synth.Plan) bool {
+	return slices.ContainsFunc(plan.Assumptions, func(text string) bool { return strings.Contains(text, "has no translation but") })
+}
+
+// harmed lists the pairs of hosts that lose new or open connections.
+func harmed(plan *synth.Plan) []string {
+	if plan.Impact == nil {
+		return nil
+	}
+	return pairsOf(slices.Concat(plan.Impact.Lost, plan.Impact.Connections))
+}
+
 func TestSummariesAgreeWithSplitting(t *testing.T) {
 	t.Parallel()
 	results, verdicts := map[synth.Result]int{}, map[bool]int{}
 	for seed := range plain.Seeds(120) {
 		p, text := randomPipelines(t, seed)
-		want, got := judge(t, seed, p), judge(t, seed, lengthened(t, p))
+		want, split := judge(t, seed, p)
+		got, summed := judge(t, seed, lengthened(t, p))
+		if narrowsNAT(split) != narrowsNAT(summed) {
+			synth.NarrowNAT(p)
+			want, split = judge(t, seed, p)
+			got, summed = judge(t, seed, lengthened(t, p))
+		}
 		if got != want {
 			t.Errorf("seed %d: summed up, %+v; split, %+v\n%s", seed, got, want, text)
+		}
+		// Only summaries notice a tracker whose answer no flow reads.
+		for _, pair := range harmed(split) {
+			if !slices.Contains(harmed(summed), pair) {
+				t.Errorf("seed %d: summed up, the connections of %s do not break\n%s", seed, pair, text)
+			}
 		}
 		results[want.result]++
 		verdicts[want.safe[0]]++
