@@ -74,6 +74,7 @@ type classifier struct {
 	queue   queue
 	waiting map[int32]*draft // by future
 	drafts  int
+	found   survey // of the draft at hand
 }
 
 // draft is some packets and their future, which may have bundles yet.
@@ -120,15 +121,15 @@ func (c *classifier) add(set diagram.Node, future int32, respelled bool) {
 
 // refine opens some of a future's bundles, or else leaves them all out.
 func (c *classifier) refine(set diagram.Node, future int32) {
-	var found survey
-	c.survey([]Item{{Kind: Pass, Ref: future}}, !c.EveryCopy, &found)
+	found := c.found.reset()
+	c.surveyFuture(c.futures[future], !c.EveryCopy, found)
 	whole := func(f diagram.Node) diagram.Node { return f }
 	switch {
-	case found.loud != nil:
+	case len(found.loud) > 0:
 		c.open(set, future, found.loud, c.loudPart)
-	case found.unsure != nil:
+	case len(found.unsure) > 0:
 		c.open(set, future, found.unsure, whole)
-	case found.alone != nil:
+	case len(found.alone) > 0:
 		c.open(set, future, c.telling(set, found.alone, whole, hasCopy), whole)
 	default:
 		open := found.openSites(c.net)

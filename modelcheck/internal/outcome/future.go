@@ -95,25 +95,41 @@ func (s *Store) bareLeaf(l leaf) diagram.Node {
 	return s.node(leaf{list: s.ended(l.list)})
 }
 
-// ended returns the items of a whole pass. Its trackers matter only to a packet that a host may get.
+// ended returns the items of a whole pass.
 func (s *Store) ended(list int32) int32 {
 	items := s.lists[list].items
-	copies := len(items)
-	for copies > 0 && items[copies-1].Kind == Tracker {
-		copies--
+	count := len(items)
+	for count > 0 && items[count-1].Kind == Tracker {
+		count--
 	}
-	switch {
-	case copies == 0:
+	copies, trackers := items[:count], items[count:]
+	if count == 0 {
 		return s.listOf([]Item{{Kind: End, Stop: s.net.Dropped}})
-	case copies < len(items) && s.lists[list].traits&delivers == 0:
-		return s.listOf(slices.Clone(items[:copies]))
-	case copies == 1 && items[0].Kind == Pass:
-		// It makes no difference in which pass the only copy meets its trackers.
-		if next, ok := s.straight(items[0].Ref); ok {
-			return s.listOf(slices.Concat(next, items[1:]))
+	}
+	// It makes no difference in which pass the only copy meets its trackers.
+	if count == 1 && copies[0].Kind == Pass {
+		if next, ok := s.straight(copies[0].Ref); ok {
+			return s.listOf(slices.Concat(next, s.needed(trackers, next)))
 		}
 	}
+	if needed := s.needed(trackers, copies); len(needed) < len(trackers) {
+		return s.listOf(slices.Concat(copies, needed))
+	}
 	return list
+}
+
+// needed returns those of a pass's trackers without which a copy could get to a host. No others tell two futures apart.
+func (s *Store) needed(trackers, copies []Item) []Item {
+	return slices.DeleteFunc(slices.Clone(trackers), func(t Item) bool { return !s.deliversWithout(t, copies) })
+}
+
+func (s *Store) deliversWithout(tracker Item, items []Item) bool {
+	return !slices.Contains(items, tracker) && slices.ContainsFunc(items, func(i Item) bool {
+		if s.traitsOf(i)&delivers == 0 {
+			return false
+		}
+		return i.Kind > Arrival || slices.ContainsFunc(s.futures[i.Ref].Ways, func(w Way) bool { return s.deliversWithout(tracker, s.Items(w)) })
+	})
 }
 
 func (s *Store) sealMixtures(mixtures diagram.Node) int32 {

@@ -14,6 +14,14 @@ type survey struct {
 	sureEnds, unsureEnds big.Int // by site
 }
 
+// reset empties a survey, and keeps its room.
+func (v *survey) reset() *survey {
+	v.loud, v.sure, v.unsure, v.alone = v.loud[:0], v.sure[:0], v.unsure[:0], v.alone[:0]
+	v.sureEnds.SetInt64(0)
+	v.unsureEnds.SetInt64(0)
+	return v
+}
+
 func (s *Store) survey(items []Item, sure bool, into *survey) {
 	for _, i := range items {
 		switch {
