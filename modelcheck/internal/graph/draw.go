@@ -71,11 +71,12 @@ func (s *summariser) withModes(classes []outcome.Class) []summedClass {
 	return all
 }
 
-// renamed returns a host's classes for coarser steps. Some become one, and some no longer matter.
+// renamed returns a host's classes for coarser steps. Those that no longer matter are left out.
 func (d *drawer) renamed(classes []summedClass, r *outcome.Renamer) (renamed []summedClass) {
 	for _, c := range classes {
 		future, matters := r.Rename(c.Future)
-		if c.Future = future; matters {
+		if matters {
+			c.Future = future
 			renamed = append(renamed, c)
 		}
 	}
