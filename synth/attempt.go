@@ -31,7 +31,7 @@ type attempt struct {
 
 func (p *planner) newAttempt(ctx context.Context, from []flow.Table, method Method) (*attempt, error) {
 	u := p.newUnits(from)
-	u.described = p.Method == Naive // any other plan shows what the verifier finds
+	u.naive = p.Method == Naive
 	for sw, c := range p.changes {
 		if c.Len() > 0 {
 			u.add(sw, c, method == Rule)

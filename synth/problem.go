@@ -78,7 +78,7 @@ func (u *units) newModel(ctx context.Context) (*modelcheck.Model, error) {
 	posed := update.Update{Network: u.Network, Tables: u.from, Steps: u.steps, Down: u.Down, Absent: u.Absent}
 	posed.LoseCopies, posed.LinkFailures, posed.Strict = u.LoseCopies, u.LinkFailures, u.Strict
 	posed.ListOldLoops, posed.OnlyKnownNAT, posed.TrustDown = u.described, u.onlyKnownNAT, u.trustDown
-	posed.NoImpact = !u.described
+	posed.NoImpact = !u.described && !u.naive
 	u.poseVLANs(&posed)
 	posed.Demands, posed.Memory = u.Bandwidth.traffic(), u.memory
 	m, err := modelcheck.NewModel(ctx, posed, u.Properties, u.Preserve)

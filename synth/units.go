@@ -23,6 +23,7 @@ type units struct {
 
 	staged    bool // some variables are stages, as in stages.go
 	described bool // a plan will show what its model finds
+	naive     bool // no verifier runs, so the plan shows this model's impact
 
 	splits *splits     // nil unless it is a search with helpers
 	load   *load.Model // once there is a model
