@@ -87,7 +87,7 @@ func (d *drawer) renamed(classes []summedClass, r *outcome.Renamer) (renamed []s
 func (d *drawer) visitClass(host int, c summedClass, visit func(*Graph)) {
 	in := func(mode pipeline.Connection, needed bool) {
 		if needed && mode <= d.widest && d.space.Err == nil {
-			d.draw(host, Packets{Set: c.Set, given: mode + 1}, c.Future, Scenario{Connection: mode})
+			d.draw(host, Packets{Set: c.Set, inMode: mode != pipeline.Any, mode: mode}, c.Future, Scenario{Connection: mode})
 			visit(&d.g)
 		}
 	}

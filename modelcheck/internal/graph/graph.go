@@ -75,7 +75,9 @@ type Packets struct {
 	Set      diagram.Node
 	Admitted bool // of each host, only those that pass the filters at its port
 
-	given pipeline.Connection // in a summed class, one more than the mode that narrows Set; see Builder.setOf
+	// A summed class may be only those of Set whose connection is in one mode. See Builder.setOf.
+	inMode bool
+	mode   pipeline.Connection
 }
 
 // Graph is the states of one class in one scenario. All its packets take the same edges.

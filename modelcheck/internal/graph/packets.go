@@ -63,10 +63,10 @@ func (b *Builder) Unlike(g *Graph, n int32, others []int32) (Packets, bool) {
 
 // setOf returns the packets of a class. Few summed classes are asked for theirs, so those are narrowed only now.
 func (b *Builder) setOf(class Packets) diagram.Node {
-	if class.given == 0 || class.given-1 == pipeline.Any {
+	if !class.inMode {
 		return class.Set
 	}
-	return b.space.Given(class.Set, class.given-1)
+	return b.space.Given(class.Set, class.mode)
 }
 
 // sent returns the packets of a class that are a host's.
