@@ -353,3 +353,32 @@ func TestANewTrackerBreaksOnlyTheConnectionsBehindIt(t *testing.T) {
 		}
 	})
 }
+
+func TestAConjunctionIsWholeBeforeTheOneThatItReplacesGoes(t *testing.T) {
+	blocking := func(id int) map[string]string {
+		return map[string]string{"A": fmt.Sprintf(`priority=%[1]d,ip,nw_src=10.0.0.1,actions=conjunction(%[1]d,1/2)
+			priority=%[1]d,tcp,tp_dst=23,actions=conjunction(%[1]d,2/2)
+			priority=%[1]d,conj_id=%[1]d,ip,actions=drop
+			priority=1,ip,in_port=2,actions=output:3`, id)}
+	}
+	p := pose(t, twoChassis, blocking(5), blocking(6))
+	p.NoBundles = []int{0, 1}
+	bothWays(t, p, func(t *testing.T, p *synth.Problem) {
+		plan, err := synth.Synthesize(t.Context(), p, synth.Options{Method: synth.Rule})
+		if err != nil || plan.Result != synth.Planned {
+			t.Fatalf("got %+v, %v; want a plan", plan, err)
+		}
+		added := 0
+		for _, round := range plan.Rounds {
+			for _, u := range round.Updates {
+				if len(u.Delete) > 0 && added < 3 {
+					t.Errorf("%v goes when only %d of the 3 new flows are in force", u.Delete, added)
+				}
+				added += len(u.Add)
+			}
+		}
+		if added != 3 {
+			t.Errorf("%d flows are added, want 3", added)
+		}
+	})
+}
